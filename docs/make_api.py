@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import reliability as rel
-from reliability.model.indices import GLOSSARY
+from reliability.results.indices import GLOSSARY
 
 PAGE = Path(__file__).with_name("api.md")
 

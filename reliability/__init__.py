@@ -25,10 +25,10 @@ if TYPE_CHECKING:
         DurationCurve,
         InputError,
         ReliabilityWarning,
-        Result,
         System,
         Unit,
     )
+    from reliability.results import Result
 
 __all__ = [
     "DailyPeaks",

@@ -10,7 +10,7 @@ from typing import Any
 
 import reliability as rel
 from reliability.model.errors import InputError, listed, suggestion
-from reliability.model.extras import MissingExtra
+from reliability.runtime.extras import MissingExtra
 
 _OPTIONS = {
     "generation": (),

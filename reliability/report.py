@@ -15,9 +15,9 @@ from reliability import generation, plot
 from reliability.io.case import PathLike
 from reliability.io.writing import whole_or_nothing
 from reliability.model import distribution_system, system
-from reliability.model.extras import extra
-from reliability.model.indices import GLOSSARY, MAIN
-from reliability.model.results import Result, span_text
+from reliability.results.indices import GLOSSARY, MAIN
+from reliability.results.result import Result, span_text
+from reliability.runtime.extras import extra
 
 __all__ = ["write"]
 

@@ -22,12 +22,12 @@ from reliability.composite.solving import (
 from reliability.composite.tally import Tally
 from reliability.generation.supply import Supply, forecast_mw
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
-from reliability.model.errors import InputError, number, warn
-from reliability.model.indices import MAIN, UNKNOWN, Figure, Figures, Steps, total
-from reliability.model.results import Result
+from reliability.model.errors import InputError, check_executor, number, warn
 from reliability.model.system import System, checked
 from reliability.network.load_points import bus_table, notes_on, system_indices
 from reliability.network.topology import Network, network_of, snapshot_of
+from reliability.results.indices import MAIN, UNKNOWN, Figure, Figures, Steps, total
+from reliability.results.result import Result
 
 BUDGET_S = 120.0
 MAX_BUSES = 3000
@@ -99,6 +99,7 @@ class Study:
         time_limit_s: float | None,
         executor: Executor | None,
     ) -> None:
+        check_executor(executor)
         self.tolerance = number(tolerance, "tolerance")
         limit_s = BUDGET_S if time_limit_s is None else time_limit_s
         self.limit_s = limit_s if limit_s == math.inf else number(limit_s, "time_limit_s")

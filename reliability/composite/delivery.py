@@ -7,11 +7,11 @@ import pandas as pd
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
+from reliability.model.input_table import Table
 from reliability.model.outage_data import failure_frequency_per_h, outage_data
-from reliability.model.results import Result
 from reliability.model.system import System
-from reliability.model.table import Table
 from reliability.network.topology import Network, network_of
+from reliability.results.result import Result
 
 # The classes of the Canadian Electricity Association start at these voltages.
 _CLASS_KV = (50, 100, 200, 300)

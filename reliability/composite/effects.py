@@ -9,11 +9,11 @@ import pandas as pd
 from reliability.composite.operation import Operation, starting_output_mw
 from reliability.composite.selection import Catalogue
 from reliability.model.errors import choice
-from reliability.model.spreading import progress_bar
 from reliability.model.system import System
 from reliability.network.programme import Programme
 from reliability.network.state import capability_of, curtailment_of, interchange_of
 from reliability.network.topology import network_of, snapshot_of
+from reliability.runtime.executors import progress_bar
 
 _COLUMNS = [
     "out",

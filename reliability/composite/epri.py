@@ -4,12 +4,12 @@ import numpy as np
 
 from reliability.composite.selection import Catalogue
 from reliability.model.errors import InputError
-from reliability.model.indices import MAIN, UNKNOWN, Figure, Steps
-from reliability.model.results import Result
 from reliability.model.system import System
 from reliability.network.programme import Programme
 from reliability.network.state import capability_of
 from reliability.network.topology import network_of, snapshot_of
+from reliability.results.indices import MAIN, UNKNOWN, Figure, Steps
+from reliability.results.result import Result
 
 
 def epri_procedure(

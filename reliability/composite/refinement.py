@@ -16,11 +16,11 @@ from reliability.composite.menus import cut_off_units
 from reliability.composite.tally import Tally, combined
 from reliability.composite.topologies import OverBudget, Topologies, likely_topologies, rates_per_h
 from reliability.model.arrays import Floats
-from reliability.model.indices import MAIN, Figure
-from reliability.model.spreading import in_order, progress_bar
 from reliability.model.system import System
 from reliability.model.unit import Unit
 from reliability.network.topology import Network, network_of
+from reliability.results.indices import MAIN, Figure
+from reliability.runtime.executors import in_order, progress_bar
 
 MAX_TOPOLOGIES = 2_000_000
 MAX_KEPT_BYTES = 1.5e9

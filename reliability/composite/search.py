@@ -10,11 +10,11 @@ import numpy as np
 from reliability.composite.blocks import BINS
 from reliability.composite.menus import Menus
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import kernel, tight_kernel
 from reliability.network.tableau import Tableaus
+from reliability.runtime.compiling import borrowed, compiled
 
 
-@kernel
+@compiled
 def search(
     some: Tableaus,
     menus: Menus,
@@ -37,6 +37,7 @@ def search(
     search bounds the rest. What is set aside adds its probability and frequency to ``aside``, by bin:
     two rows for when it may be short, and two for how deeply.
     """
+    some, menus, dead, aside = borrowed((some, menus, dead, aside))
     plants, lines, islands = len(menus.bus), some.loading.shape[2], some.island.max() + 1
     flow, capacity = np.zeros((plants + 1, lines)), np.zeros((plants + 1, islands))
     drawn, portion, scratch = np.zeros((2, lines)), np.zeros((2, islands)), np.zeros((2, islands))
@@ -96,13 +97,13 @@ def search(
     return count
 
 
-@tight_kernel
+@compiled
 def _move(new: Floats, old: Floats, column: Floats, keep: float, factor: float) -> None:
     for i in range(len(new)):
         new[i] = (old[i] + factor * column[i]) if keep else 0.0
 
 
-@tight_kernel
+@compiled
 def _set_aside(aside: Floats, own: int, lost: float, chance: float, frequency: float) -> None:
     for row, value in enumerate((chance, frequency)):
         aside[row, 0 if lost else own] += value
@@ -110,7 +111,7 @@ def _set_aside(aside: Floats, own: int, lost: float, chance: float, frequency: f
         aside[2 + row, 0] += value * lost
 
 
-@tight_kernel
+@compiled
 def _prepare(
     loading: Floats,
     island: Ints,
@@ -136,7 +137,7 @@ def _prepare(
     return min(lost, 1.0)
 
 
-@tight_kernel
+@compiled
 def _served_mw(
     flow: Floats,
     capacity: Floats,

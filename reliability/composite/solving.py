@@ -11,7 +11,6 @@ import numpy as np
 from reliability.composite.blocks import Points
 from reliability.composite.menus import Menus
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import kernel, tight_kernel
 from reliability.network.tableau import (
     HIGH,
     SLOPE,
@@ -21,6 +20,7 @@ from reliability.network.tableau import (
     lowest_level,
     optimize,
 )
+from reliability.runtime.compiling import borrowed, compiled
 
 SYSTEM, SINGLE = -2, -1
 # The columns of ``Sums.totals``. The last three are maxima.
@@ -62,7 +62,7 @@ class Layout(NamedTuple):
     tie_mw: float
 
 
-@kernel
+@compiled
 def solve(
     some: Tableaus,
     work: Workspace,
@@ -81,6 +81,9 @@ def solve(
     Returns the next leaf, or minus one less the leaf that could not be solved. A run is a channel,
     its first point and the point after its last.
     """
+    some, work, layout, menus, points, leaves, sums, runs = borrowed(
+        (some, work, layout, menus, points, leaves, sums, runs)
+    )
     loads, sources = len(layout.load_buses), layout.supply_column.max() + 1
     level_mw, by_point = points.level_mw, len(points.load_mw) > 0
     latest, marked = (
@@ -134,7 +137,7 @@ def solve(
     return len(leaves.states)
 
 
-@tight_kernel
+@compiled
 def _set_bounds(
     work: Workspace,
     layout: Layout,
@@ -166,7 +169,7 @@ def _set_bounds(
     line[0, -1], line[1, -1] = -total_mw, 1.0
 
 
-@tight_kernel
+@compiled
 def _share(points: Points, point: int, i: int, bus: int) -> float:
     if len(points.load_mw) == 0:
         return float(points.share[i])
@@ -174,7 +177,7 @@ def _share(points: Points, point: int, i: int, bus: int) -> float:
     return float(max(mw, 0.0) / points.level_mw[point])
 
 
-@tight_kernel
+@compiled
 def _curtailment(
     work: Workspace, layout: Layout, points: Points, point: int, sources: int, line: Floats
 ) -> None:
@@ -191,7 +194,7 @@ def _curtailment(
         line[0, loads], line[1, loads] = line[0, -1], line[1, -1]
 
 
-@tight_kernel
+@compiled
 def _first_below(
     level_mw: Floats, start: int, stop: int, fixed: float, slope: float, limit: float
 ) -> int:
@@ -206,7 +209,7 @@ def _first_below(
     return start
 
 
-@tight_kernel
+@compiled
 def _above(
     level_mw: Floats, start: int, stop: int, fixed: float, slope: float, tie: float
 ) -> tuple[int, int]:
@@ -218,7 +221,7 @@ def _above(
     return _first_below(level_mw, start, stop, -fixed, -slope, -tie), stop
 
 
-@tight_kernel
+@compiled
 def _count(
     sums: Sums,
     leaves: Leaves,
@@ -254,7 +257,7 @@ def _count(
         leaves.energy_mwh[leaf] += chance * energy_mwh
 
 
-@tight_kernel
+@compiled
 def _onsets(points: Points, runs: Ints, first: int, last: int, marked: Ints, mark: int) -> float:
     """The weight of the edges that lead into the runs of one channel; ``last`` is its last run."""
     if runs[last, 1] == 0:
@@ -270,7 +273,7 @@ def _onsets(points: Points, runs: Ints, first: int, last: int, marked: Ints, mar
     return total
 
 
-@tight_kernel
+@compiled
 def overlaps(
     one: Ints, other: Ints, flow: Floats, start: Ints, runs: Ints, hours: Floats, total: Floats
 ) -> None:

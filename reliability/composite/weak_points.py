@@ -11,9 +11,9 @@ from reliability.composite.assessment import Study, assess
 from reliability.composite.solving import ENERGY, SYSTEM
 from reliability.model.errors import InputError, shown
 from reliability.model.fleet import STATE_COLUMNS
-from reliability.model.indices import MAIN, Figure
-from reliability.model.results import figures_frame, figures_of
 from reliability.model.system import System, checked
+from reliability.results.indices import MAIN, Figure
+from reliability.results.result import figures_frame, figures_of
 
 _OUTAGE_COLUMNS = ["mttf_h", "failure_rate_per_yr", *STATE_COLUMNS]
 

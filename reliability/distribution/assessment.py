@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliability.distribution.bulk_supply import bulk_supply, subtransmission_outages
 from reliability.distribution.faults import effects_of, faults_of, net_of
-from reliability.distribution.supply import bulk_supply, subtransmission_outages
 from reliability.distribution.traces import feeder_of, head_names, segment_of
 from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError
 from reliability.model.feeders import Feeders
-from reliability.model.indices import Figure
-from reliability.model.results import Result
+from reliability.results.indices import Figure
+from reliability.results.result import Result
 
 
 def assess(

@@ -12,9 +12,9 @@ from reliability.distribution.traces import feeder_of, segment_of
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, shown
 from reliability.model.feeders import FIRST_DEVICE, KINDS, Feeders
+from reliability.model.input_table import Names
 from reliability.model.radial import nearest
-from reliability.model.spreading import progress_bar
-from reliability.model.table import Names
+from reliability.runtime.executors import progress_bar
 
 _INDICES = ("saifi", "saidi", "caidi", "asai", "asui", "eens", "aens")
 _MAX_WORK = 2e7

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
-from reliability.model.compiled import tight_kernel
+from reliability.runtime.compiling import compiled
 
 MAX_SCENARIOS = 4096
 _UP, _DOWN = 1, 2
@@ -70,7 +70,7 @@ class Scratch(NamedTuple):
     decided: Ints
 
 
-@tight_kernel
+@compiled
 def restore(
     net: Net,
     stage: Stage,
@@ -132,7 +132,7 @@ def restore(
     return unfinished
 
 
-@tight_kernel
+@compiled
 def _count_below(values: Ints, limit: int) -> int:
     low, high = 0, len(values)
     while low < high:
@@ -141,7 +141,7 @@ def _count_below(values: Ints, limit: int) -> int:
     return low
 
 
-@tight_kernel
+@compiled
 def _piece(net: Net, stage: Stage, top: int, extra: int, node: int) -> int:
     """The top of the piece that holds a node below ``top``, or -1 if it is in the dead zone."""
     size = len(net.end)
@@ -151,7 +151,7 @@ def _piece(net: Net, stage: Stage, top: int, extra: int, node: int) -> int:
     return int(stage.cuts[_count_below(stage.cuts, zone * size + node + 1) - 1] % size)
 
 
-@tight_kernel
+@compiled
 def _plan(net: Net, stage: Stage, s: Scratch, top: int, extra: int, low: int, high: int) -> int:
     """Use the options, certain ones first, until none adds anything. The queue gets what is fed."""
     count, mark, doubting = 0, s.mark[0], False
@@ -189,7 +189,7 @@ def _plan(net: Net, stage: Stage, s: Scratch, top: int, extra: int, low: int, hi
         doubting = count == before
 
 
-@tight_kernel
+@compiled
 def _grow(net: Net, stage: Stage, s: Scratch, top: int, extra: int, option: int, count: int) -> int:
     """Feed blocks outwards from an option while they fit. ``block`` lists where each is entered from."""
     size, mark, far = len(net.end), s.mark[0], net.far[option]
@@ -222,19 +222,19 @@ def _grow(net: Net, stage: Stage, s: Scratch, top: int, extra: int, option: int,
     return count
 
 
-@tight_kernel
+@compiled
 def _limit_of(s: Scratch, fed: int) -> int:
     return fed if s.bound_mw[fed] < np.inf else int(s.above[fed])
 
 
-@tight_kernel
+@compiled
 def _feed(net: Net, s: Scratch, node: int, origin: int) -> None:
     """Note that a node is fed from a neighbour, or from an option."""
     s.fed[node], s.above[node], s.drawn[node] = s.mark[0], _limit_of(s, origin), 0
     s.bound_mw[node] = np.inf if origin >= len(net.end) else net.capacity_mw[max(node, origin)]
 
 
-@tight_kernel
+@compiled
 def _draw(net: Net, s: Scratch, top: int, limit: int, mw: float) -> bool:
     """Draw power through a limit and all those above it. Returns whether every one has room."""
     fits = True

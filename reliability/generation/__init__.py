@@ -26,13 +26,13 @@ from reliability.generation.indices import (
 from reliability.generation.interconnection import assess_assisted, assisting_unit
 from reliability.generation.intermittent import intermittent_model
 from reliability.generation.maintenance import plan_maintenance
+from reliability.generation.outage_tables import OutageTable, outage_table
 from reliability.generation.studies import (
     emergency_procedures,
     expected_energy,
     risk_by_added_capacity,
     risk_by_peak_load,
 )
-from reliability.generation.table import OutageTable, outage_table
 
 __all__ = [
     "OutageTable",

@@ -11,7 +11,9 @@ from reliability.generation.intermittent import drawn_units
 from reliability.generation.supply import Risk, Supply, forecast_mw
 from reliability.model.arrays import Floats
 from reliability.model.errors import listed, warn
-from reliability.model.indices import (
+from reliability.model.load import DailyPeaks, DurationCurve
+from reliability.model.system import Checked, System, checked
+from reliability.results.indices import (
     MAIN,
     UNKNOWN,
     Figure,
@@ -21,9 +23,7 @@ from reliability.model.indices import (
     energy_indices,
     total,
 )
-from reliability.model.load import DailyPeaks, DurationCurve
-from reliability.model.results import Result
-from reliability.model.system import Checked, System, checked
+from reliability.results.result import Result
 
 _METHOD = "generation adequacy"
 _CLOSE = 1e-3

@@ -15,9 +15,9 @@ from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, number, shown
 from reliability.model.fleet import MAX_UNITS, Fleet, read_fleet
-from reliability.model.indices import MAIN
 from reliability.model.system import System, checked
 from reliability.model.unit import Unit
+from reliability.results.indices import MAIN
 
 
 def _target(lole: float | None, others: dict[str, float]) -> tuple[str, float]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reliability.generation.table import OutageTable
+from reliability.generation.outage_tables import OutageTable
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, numbers
-from reliability.model.indices import ratio
 from reliability.model.load import read_demand
 from reliability.model.timeline import Timeline
+from reliability.results.indices import ratio
 
 
 class FrequencyDuration(NamedTuple):

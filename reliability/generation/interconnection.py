@@ -10,16 +10,16 @@ import pandas as pd
 
 from reliability.generation import onset
 from reliability.generation.assessment import result_of
-from reliability.generation.distribution import Distribution
+from reliability.generation.outage_distribution import Distribution
+from reliability.generation.outage_tables import outage_table
 from reliability.generation.recursion import convolve_listed, product
 from reliability.generation.supply import NO_RISK, Risk, Supply, forecast_mw
-from reliability.generation.table import outage_table
 from reliability.model.arrays import Floats, tie_mw
 from reliability.model.errors import InputError, choice, number
 from reliability.model.load import DurationCurve
-from reliability.model.results import Result
 from reliability.model.system import Checked, System, checked
 from reliability.model.unit import Unit
+from reliability.results.result import Result
 
 _CONVENTIONS = ("spare_reserve", "allan_1986")
 

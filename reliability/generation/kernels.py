@@ -4,10 +4,10 @@ import numpy as np
 
 from reliability.generation.lattice import FLOOR
 from reliability.model.arrays import Floats, Ints
-from reliability.model.compiled import kernel, tight_kernel
+from reliability.runtime.compiling import borrowed, compiled
 
 
-@tight_kernel
+@compiled
 def _add_unit(old: Floats, new: Floats, lo: int, hi: int, ticks: Ints, w: Floats, pad: int) -> int:
     """Equations A-1 and A-11: put ``old[:, lo:hi]`` with one more unit at ``new[:, pad:]``."""
     reach = ticks[-1]
@@ -41,7 +41,7 @@ def _add_unit(old: Floats, new: Floats, lo: int, hi: int, ticks: Ints, w: Floats
     return int(size)
 
 
-@tight_kernel
+@compiled
 def add_units(
     buffers: Floats, size: int, pad: int, start: Ints, ticks: Ints, weights: Floats, floor: float
 ) -> tuple[int, int, int, int]:
@@ -49,6 +49,7 @@ def add_units(
 
     Returns the buffer that holds the result, its bounds there, and the tick of its first entry.
     """
+    buffers, start, ticks, weights = borrowed((buffers, start, ticks, weights))
     side, lo, hi, first = 0, pad, pad + size, 0
     for unit in range(len(start) - 1):
         own = slice(start[unit], start[unit + 1])
@@ -63,7 +64,7 @@ def add_units(
     return side, lo, hi, first
 
 
-@kernel
+@compiled
 def risk_by_step(
     start: Ints,
     ticks: Ints,
@@ -113,7 +114,7 @@ def risk_by_step(
     return risk
 
 
-@tight_kernel
+@compiled
 def _same(one: Floats | Ints, other: Floats | Ints) -> bool:
     i = 0
     while i < one.size and one.flat[i] == other.flat[i]:
@@ -124,7 +125,7 @@ def _same(one: Floats | Ints, other: Floats | Ints) -> bool:
 # The kernels below always carry two flows. With fewer rows, the spare ones repeat the last row.
 
 
-@tight_kernel
+@compiled
 def _sum_tails(table: Floats, lo: int, hi: int, step_mw: float, tails: Floats) -> int:
     """For each entry: the expected outage beyond it, then each weight summed from it on."""
     rows = len(table)
@@ -138,7 +139,7 @@ def _sum_tails(table: Floats, lo: int, hi: int, step_mw: float, tails: Floats) -
     return hi - lo
 
 
-@tight_kernel
+@compiled
 def _enumerate(start: Ints, ticks: Ints, weights: Floats, step_mw: float, out: Floats) -> None:
     """The outage and the weights of every combination of the units' states."""
     rows, size = weights.shape[1], 1
@@ -155,7 +156,7 @@ def _enumerate(start: Ints, ticks: Ints, weights: Floats, step_mw: float, out: F
         size *= start[unit + 1] - start[unit]
 
 
-@tight_kernel
+@compiled
 def _beyond(
     tails: Floats,
     size: int,

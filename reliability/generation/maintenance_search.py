@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints, spans
-from reliability.model.compiled import kernel
 from reliability.model.errors import InputError
+from reliability.runtime.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ def annealed(
     )
 
 
-@kernel
+@compiled
 def _anneal(
     plan: Ints,
     unit: Ints,

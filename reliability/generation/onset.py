@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from reliability.generation import stepwise
-from reliability.generation.distribution import Distribution
+from reliability.generation.outage_distribution import Distribution
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.states import States
 

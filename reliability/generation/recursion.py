@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliability.generation import kernels, lattice
-from reliability.generation.distribution import Distribution, nothing
+from reliability.generation.outage_distribution import Distribution, nothing
 from reliability.model.arrays import Floats, Ints, spans, tie_mw
 from reliability.model.states import NET_FLOW, SPLIT_FLOW, States, common_step_mw
 

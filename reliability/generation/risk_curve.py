@@ -11,9 +11,9 @@ from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.supply import Supply, forecast_mw
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
-from reliability.model.indices import MAIN, Figure
 from reliability.model.load import DurationCurve
 from reliability.model.system import Checked
+from reliability.results.indices import MAIN, Figure
 
 # Searches end on a grid of one watt.
 _PER_MW = 1_000_000

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from reliability.generation import kernels, lattice
-from reliability.generation.distribution import CHANCE, FLOW, SHORTFALL, Distribution
+from reliability.generation.outage_distribution import CHANCE, FLOW, SHORTFALL, Distribution
 from reliability.generation.recursion import product
 from reliability.model.arrays import Floats, Ints
 from reliability.model.states import States, common_step_mw

@@ -15,12 +15,12 @@ from reliability.generation.risk_curve import RiskCurve
 from reliability.generation.supply import Supply, forecast_mw
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, listed, numbers, shown
-from reliability.model.indices import Figure
+from reliability.model.input_table import Table
 from reliability.model.load import DurationCurve
-from reliability.model.results import figures_frame
 from reliability.model.system import Checked, System, checked
-from reliability.model.table import Table
 from reliability.model.unit import Unit
+from reliability.results.indices import Figure
+from reliability.results.result import figures_frame
 
 
 def risk_by_peak_load(system: System, peaks_mw: ArrayLike) -> pd.DataFrame:

@@ -8,14 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.generation import onset, stepwise
-from reliability.generation.distribution import CHANCE, FLOW, SHORTFALL, Distribution, nothing
+from reliability.generation.outage_distribution import (
+    CHANCE,
+    FLOW,
+    SHORTFALL,
+    Distribution,
+    nothing,
+)
 from reliability.generation.recursion import Recursion, recursions
 from reliability.generation.variation import Drawn, Variation
 from reliability.model.arrays import Floats, Ints, tie_mw
 from reliability.model.errors import InputError
-from reliability.model.indices import Steps
 from reliability.model.states import NET_FLOW, PROBABILITY, SPLIT_FLOW, common_step_mw
 from reliability.model.system import Checked
+from reliability.results.indices import Steps
 
 _KEPT_STATES = 5_000_000
 # A fleet that never changes serves all steps, so they need no list.

@@ -18,9 +18,9 @@ from reliability.io.tables import Options, table_of
 from reliability.model import distribution_system
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, choice, listed, suggestion, warn
+from reliability.model.input_table import key
 from reliability.model.load import DailyPeaks, DurationCurve
 from reliability.model.system import System
-from reliability.model.table import key
 
 FORMAT_VERSION = 1
 MANIFEST = "case"

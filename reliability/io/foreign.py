@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from reliability.model.errors import InputError, listed, warn
-from reliability.model.table import Table, key
+from reliability.model.input_table import Table, key
 
 
 class LeftOut:

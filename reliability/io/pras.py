@@ -12,8 +12,8 @@ from reliability.io.foreign import LeftOut
 from reliability.io.sheets import MAX_BYTES, checked_file
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError
-from reliability.model.extras import extra
 from reliability.model.system import System
+from reliability.runtime.extras import extra
 
 _HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}

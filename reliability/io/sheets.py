@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from reliability.model.errors import InputError, warn
-from reliability.model.extras import extra
+from reliability.runtime.extras import extra
 
 MAX_BYTES = 256_000_000
 WORKBOOKS = (".xlsx", ".xlsm")

@@ -20,10 +20,10 @@ from reliability.io.headers import table_named
 from reliability.io.sheets import WORKBOOKS
 from reliability.model import distribution_system, system
 from reliability.model.errors import InputError, choice, shown
-from reliability.model.extras import extra
+from reliability.model.input_table import blank
 from reliability.model.load import DailyPeaks, DurationCurve
-from reliability.model.results import Result
-from reliability.model.table import blank
+from reliability.results.result import Result
+from reliability.runtime.extras import extra
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_384
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from reliability.model.errors import InputError, shown, suggestion
 from reliability.model.feeders import Feeders, read_feeders
-from reliability.model.table import Table, TableAttribute
+from reliability.model.input_table import Table, TableAttribute
 
 TABLES = ("components", "loads", "sources", "defaults")
 

@@ -138,3 +138,9 @@ def choice(value: object, what: str, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{what}: {shown(value)} is not one of {listed(options, 30)}")
     return value
+
+
+def check_executor(executor: object) -> None:
+    """Raise unless tasks can be submitted to ``executor``, or it is ``None``."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor: {shown(executor)} is not a concurrent.futures.Executor")

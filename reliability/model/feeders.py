@@ -8,8 +8,8 @@ import pandas as pd
 
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError, listed, shown
+from reliability.model.input_table import Names, Table, key
 from reliability.model.radial import Forest, forest_of, nearest, path_between
-from reliability.model.table import Names, Table, key
 
 KINDS = ("line", "transformer", "busbar", "switch", "breaker", "recloser", "fuse")
 BUSBAR, FIRST_DEVICE, FIRST_PROTECTIVE = 2, 3, 4

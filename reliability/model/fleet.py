@@ -10,9 +10,9 @@ import pandas as pd
 
 from reliability.model.arrays import Floats, Ints, frozen
 from reliability.model.errors import InputError, shown
+from reliability.model.input_table import Names, Table, key
 from reliability.model.outage_data import outage_data
 from reliability.model.states import States, common_step_mw, unit_states
-from reliability.model.table import Names, Table, key
 from reliability.model.unit import MAX_MW, Unit
 
 MAX_UNITS = 100_000

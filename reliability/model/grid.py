@@ -6,9 +6,9 @@ import numpy as np
 
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, listed
+from reliability.model.input_table import Names, Table
 from reliability.model.load import MAX_LOAD_MW, Demand
 from reliability.model.outage_data import outage_data
-from reliability.model.table import Names, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from reliability.model.arrays import Floats, frozen
 from reliability.model.errors import InputError, distribution, number, numbers, shown
-from reliability.model.table import Table
+from reliability.model.input_table import Table
 from reliability.model.timeline import Timeline, read_timeline
 
 MAX_LOAD_MW = 1e12

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliability.model.arrays import HOURS_PER_YEAR, Bools, Floats, frozen
 from reliability.model.errors import shown, warn
-from reliability.model.table import Table
+from reliability.model.input_table import Table
 
 _AGREEMENT = 0.05
 

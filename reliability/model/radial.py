@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Bools, Ints
-from reliability.model.compiled import tight_kernel
+from reliability.runtime.compiling import compiled
 
 
 class Forest(NamedTuple):
@@ -38,7 +38,7 @@ def forest_of(size: int, one: Ints, other: Ints, edges: Ints, roots: Ints) -> Fo
     return forest
 
 
-@tight_kernel
+@compiled
 def _search(
     start: Ints, far: Ints, via: Ints, roots: Ints, cursor: Ints, seen: Ints, out: Forest
 ) -> None:
@@ -64,7 +64,7 @@ def nearest(forest: Forest, marked: Bools) -> Ints:
     return found
 
 
-@tight_kernel
+@compiled
 def _inherit(parent: Ints, found: Ints) -> None:
     for v in range(len(found)):
         if found[v] < 0:

@@ -9,7 +9,7 @@ import pandas as pd
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.fleet import Fleet
-from reliability.model.table import Table
+from reliability.model.input_table import Table
 from reliability.model.timeline import Timeline, timestamps_of
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from reliability.model.arrays import Floats, Ints
 from reliability.model.fleet import Fleet
+from reliability.model.input_table import Names, Table
 from reliability.model.outage_data import outage_data
 from reliability.model.schedule import Windows, read_windows
-from reliability.model.table import Names, Table
 from reliability.model.timeline import Timeline
 from reliability.model.unit import MAX_MW
 

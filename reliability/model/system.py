@@ -18,6 +18,7 @@ from reliability.model.grid import (
     read_buses,
     read_common_outages,
 )
+from reliability.model.input_table import Names, Table, TableAttribute
 from reliability.model.load import Demand, DurationCurve, read_demand, read_uncertainty
 from reliability.model.schedule import NO_WINDOWS, Windows, read_profiles, read_windows
 from reliability.model.stores import (
@@ -28,7 +29,6 @@ from reliability.model.stores import (
     read_shiftable_demand,
     read_storage,
 )
-from reliability.model.table import Names, Table, TableAttribute
 from reliability.model.timeline import Timeline
 from reliability.model.unit import MAX_MW
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, number, shown, warn
-from reliability.model.table import Table
+from reliability.model.input_table import Table
 
 _HOUR = pd.Timedelta(hours=1)
 _MAX_PERIOD_H = 1e8

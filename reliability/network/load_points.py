@@ -11,9 +11,9 @@ import pandas as pd
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import listed
-from reliability.model.indices import UNKNOWN, Figure, Figures, energy_indices
-from reliability.model.results import figures_frame
 from reliability.network.topology import Network
+from reliability.results.indices import UNKNOWN, Figure, Figures, energy_indices
+from reliability.results.result import figures_frame
 
 
 def _derived(

@@ -11,8 +11,8 @@ import pandas as pd
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number
+from reliability.model.input_table import Names
 from reliability.model.system import System
-from reliability.model.table import Names
 from reliability.network.flows import Flows, cut_off_by
 from reliability.network.programme import Dispatch, Programme
 from reliability.network.topology import Snapshot, named, network_of, snapshot_of

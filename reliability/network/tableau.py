@@ -15,9 +15,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.flows import dense_shift_factors, feasible_reactances
 from reliability.network.topology import Network
+from reliability.runtime.compiling import compiled
 
 # The rows of ``bounds``: a variable lies from LOW to HIGH + SLOPE * level.
 LOW, HIGH, SLOPE = 0, 1, 2
@@ -138,7 +138,7 @@ def workspace(some: Tableaus) -> Workspace:
     )
 
 
-@tight_kernel
+@compiled
 def enter(work: Workspace, limit_mw: Floats) -> None:
     """Turn to another topology. The caller then sets the upper bounds of supply and load."""
     for i in range(len(limit_mw)):
@@ -146,7 +146,7 @@ def enter(work: Workspace, limit_mw: Floats) -> None:
     work.wear[0] = _WEAR_LIMIT
 
 
-@tight_kernel
+@compiled
 def optimize(work: Workspace, start: Floats, level: float, noise_mw: float) -> bool:
     """Fill ``work.value`` with the optimum at a load level. False if none could be verified."""
     table, variable, bounds, value, sums, wear = work
@@ -192,19 +192,19 @@ def optimize(work: Workspace, start: Floats, level: float, noise_mw: float) -> b
     return False
 
 
-@tight_kernel
+@compiled
 def _gains(first: float, second: float) -> bool:
     return first > 0 or (first == 0 and second > 0)
 
 
-@tight_kernel
+@compiled
 def _add(total: Floats, column: Floats, factor: float) -> None:
     if factor != 0:
         for i in range(len(total)):
             total[i] += factor * column[i]
 
 
-@tight_kernel
+@compiled
 def _holds(value: Floats, start: Floats, rows: Floats, level: float, noise_mw: float) -> bool:
     """Whether the solution fits the rows as they were given, free of the errors of pivoting."""
     columns, far = len(start), 0
@@ -218,7 +218,7 @@ def _holds(value: Floats, start: Floats, rows: Floats, level: float, noise_mw: f
     return far == 0
 
 
-@tight_kernel
+@compiled
 def _entering(
     table: Floats, variable: Ints, bounds: Floats, row: int, way: float, level: float
 ) -> int:
@@ -237,7 +237,7 @@ def _entering(
     return best
 
 
-@tight_kernel
+@compiled
 def _pivot(table: Floats, column: int, row: int) -> None:
     chosen, inverse = table[column], 1 / table[column, row]
     for i in range(len(chosen)):
@@ -251,7 +251,7 @@ def _pivot(table: Floats, column: int, row: int) -> None:
                 table[j, _SERVED] = 0.0
 
 
-@tight_kernel
+@compiled
 def lowest_level(work: Workspace, noise_mw: float) -> float:
     """The lowest load level at which the present basis is still optimal."""
     lowest = 0.0

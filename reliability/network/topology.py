@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError, choice, listed, shown, suggestion, whole
 from reliability.model.grid import Branches, CommonOutages
+from reliability.model.input_table import Names
 from reliability.model.system import Checked, System, checked
-from reliability.model.table import Names
 
 FLOWS = ("dc", "transport", "connectivity")
 _NONE = np.zeros(0, dtype=np.int64)

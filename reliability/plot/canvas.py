@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from reliability.model.extras import extra
-from reliability.model.indices import GLOSSARY
+from reliability.results.indices import GLOSSARY
+from reliability.runtime.extras import extra
 
 INK, RISK = "#27608f", "YlOrRd"
 _COLUMNS = {"outage_h_per_yr": "hours out a year", "failure_rate_per_yr": "interruptions a year"}

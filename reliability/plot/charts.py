@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from reliability import generation
 from reliability.model.errors import InputError, choice
-from reliability.model.indices import MAIN
-from reliability.model.results import Result
 from reliability.model.system import System, checked
 from reliability.plot.canvas import INK, RISK, axes, caption, literal
+from reliability.results.indices import MAIN
+from reliability.results.result import Result
 
 
 def outage_table(table: generation.OutageTable, ax: Any = None, *, down_to: float = 1e-8) -> Any:

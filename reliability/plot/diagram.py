@@ -9,11 +9,11 @@ import pandas as pd
 from reliability.model.arrays import Floats
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice
-from reliability.model.extras import extra
 from reliability.model.feeders import KINDS
 from reliability.model.system import System
 from reliability.network.topology import network_of
 from reliability.plot.canvas import RISK, axes, caption, literal
+from reliability.runtime.extras import extra
 from reliability.stations import Station, terminal_indices
 
 _SYMBOLS = {

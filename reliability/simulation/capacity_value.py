@@ -10,9 +10,9 @@ import numpy as np
 from reliability.generation.risk_curve import last_within, unreachable
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, whole
-from reliability.model.indices import Figure
-from reliability.model.spreading import in_order
 from reliability.model.system import System
+from reliability.results.indices import Figure
+from reliability.runtime.executors import in_order
 from reliability.simulation.chronological import year_blocks
 from reliability.simulation.runs import seed_of
 from reliability.simulation.setting import Setting, setting_of

@@ -12,8 +12,8 @@ from scipy.special import betaincinv
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, number, whole
-from reliability.model.indices import Figure
 from reliability.model.system import System
+from reliability.results.indices import Figure
 from reliability.simulation.estimates import Estimator, estimate, unseen
 from reliability.simulation.runs import SampledResult, blocks, result_of, run, seed_of
 from reliability.simulation.setting import Setting, setting_of

@@ -8,8 +8,8 @@ import numpy as np
 
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, shown
+from reliability.model.input_table import Names, key
 from reliability.model.outage_data import failure_frequency_per_h
-from reliability.model.table import Names, key
 from reliability.network.topology import Network
 
 _QUANTILES = 4096

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.tableau import HIGH, LOW, Workspace
+from reliability.runtime.compiling import compiled
 from reliability.simulation.moment import (
     SINGLE,
     SYSTEM,
@@ -34,7 +34,7 @@ class Levels(NamedTuple):
     budget: Ints
 
 
-@tight_kernel
+@compiled
 def _set_limits(
     reserves: Reserves, levels: Levels, state: Ints, now: Moment, discharging: bool
 ) -> None:
@@ -54,7 +54,7 @@ def _set_limits(
         levels.limit_mw[r], levels.output_mw[r] = mw * room, 0.0
 
 
-@tight_kernel
+@compiled
 def _next_in_turn(reserves: Reserves, levels: Levels, discharging: bool) -> int:
     best, longest_h = -1, 0.0
     for r, kind in enumerate(reserves.kind):
@@ -65,7 +65,7 @@ def _next_in_turn(reserves: Reserves, levels: Levels, discharging: bool) -> int:
     return best
 
 
-@tight_kernel
+@compiled
 def dispatch(
     plant: Plant,
     reserves: Reserves,
@@ -111,7 +111,7 @@ def dispatch(
     return not np.isnan(short_mw)
 
 
-@tight_kernel
+@compiled
 def hours_until_a_change(reserves: Reserves, levels: Levels, time_h: float) -> float:
     """How long the present output can last: until a reserve is empty, full or overdue."""
     hours = np.inf
@@ -127,7 +127,7 @@ def hours_until_a_change(reserves: Reserves, levels: Levels, time_h: float) -> f
     return hours
 
 
-@tight_kernel
+@compiled
 def advance(reserves: Reserves, levels: Levels, time_h: float, hours: float) -> None:
     """Run the reserves for a while from ``time_h``. Losses are taken on charging."""
     for r, mw in enumerate(levels.output_mw):
@@ -144,7 +144,7 @@ def advance(reserves: Reserves, levels: Levels, time_h: float, hours: float) -> 
             levels.stored_mwh[r] = stored_mwh
 
 
-@tight_kernel
+@compiled
 def at_rest(reserves: Reserves, levels: Levels) -> bool:
     """Whether nothing wants to charge."""
     waiting = 0

@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 from reliability.generation.supply import Supply, forecast_mw
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError
-from reliability.model.indices import UNKNOWN, Figure, Figures, Steps
 from reliability.model.system import Checked
 from reliability.network.load_points import iear_per_kwh
+from reliability.results.indices import UNKNOWN, Figure, Figures, Steps
 from reliability.simulation.components import mean_transitions_per_h
 from reliability.simulation.setting import Setting
 from reliability.simulation.sums import CONTROLLED, FOLDS, QUANTITIES, Sums

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.programme import Programme
 from reliability.network.tableau import Tableaus, Workspace, enter, tableaus, workspace
 from reliability.network.topology import SolverError
+from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.moment import (
     SINGLE,
@@ -155,7 +155,7 @@ class Evaluator:
         return count
 
 
-@tight_kernel
+@compiled
 def _evaluate(
     plant: Plant,
     chains: Chains,
@@ -172,6 +172,9 @@ def _evaluate(
     count: int,
 ) -> int:
     """Append the losses of some rows. Returns their new count, or minus one less the row that failed."""
+    plant, chains, some, work, now, samples, connected = borrowed(
+        (plant, chains, some, work, now, samples, connected)
+    )
     entered = -1
     for row in rows:
         state, step, topology = samples.state[row], samples.step[row], which[row]

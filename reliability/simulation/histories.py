@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
-from reliability.model.compiled import kernel, tight_kernel
+from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -57,32 +57,32 @@ def uniforms(seed: int, numbers: range, stream: int) -> Floats:
     return draws
 
 
-@tight_kernel
+@compiled
 def _mixed(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
-@tight_kernel
+@compiled
 def _started(seed: int, history: int, stream: int) -> np.uint64:
     return _mixed(_mixed(np.uint64(seed) + np.uint64(history) * _GOLDEN) ^ np.uint64(stream))
 
 
-@tight_kernel
+@compiled
 def _drawn(word: np.uint64) -> tuple[np.uint64, float]:
     """The stream moved on, and a uniform number strictly between 0 and 1."""
     word = word + _GOLDEN
     return word, (int(np.int64(_mixed(word) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@tight_kernel
+@compiled
 def _draw_each(seed: int, first: int, stream: int, draws: Floats) -> None:
     for i in range(len(draws)):
         draws[i] = _drawn(_started(seed, first + i, stream))[1]
 
 
-@tight_kernel
+@compiled
 def _first_at_least(values: Floats, low: int, limit: float) -> int:
     high = len(values)
     while low < high:
@@ -91,10 +91,11 @@ def _first_at_least(values: Floats, low: int, limit: float) -> int:
     return low
 
 
-@kernel
+@compiled
 def _generate(
     chains: Chains, seed: int, number: int, length: float, step_h: float, out: Histories
 ) -> bool:
+    chains, out = borrowed((chains, out))
     time, code = np.empty(len(out.time)), np.empty(len(out.time), dtype=np.int64)
     place = np.empty(2 * len(out.time) + 2, dtype=np.int32)
     for h in range(len(out.initial)):
@@ -106,7 +107,7 @@ def _generate(
     return True
 
 
-@tight_kernel
+@compiled
 def _unordered(
     chains: Chains,
     seed: int,
@@ -178,7 +179,7 @@ def _unordered(
     return count
 
 
-@tight_kernel
+@compiled
 def _alternate(
     word: np.uint64,
     c: int,
@@ -206,7 +207,7 @@ def _alternate(
     return -1
 
 
-@tight_kernel
+@compiled
 def _order(
     time: Floats, code: Ints, count: int, length: float, place: Ints, out: Histories, first: int
 ) -> None:
@@ -249,7 +250,7 @@ def visited(some: Histories, columns: slice = slice(None)) -> tuple[Ints, Ints]:
     return states, row
 
 
-@tight_kernel
+@compiled
 def _replay(some: Histories, low: int, states: Ints, row: Ints) -> None:
     at = -1
     for h in range(len(some.initial)):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.tableau import HIGH, SLOPE, Tableaus, Workspace, optimize
+from reliability.runtime.compiling import compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.setting import Plant
 
@@ -35,7 +35,7 @@ def moment_for(plant: Plant, lines: int) -> Moment:
     return Moment(unit_mw, capacity_mw, demand_mw, loss, np.zeros((2, buses)), np.zeros(lines))
 
 
-@tight_kernel
+@compiled
 def set_capacity(
     plant: Plant, chains: Chains, state: Ints, step: int, profiles: bool, now: Moment
 ) -> None:
@@ -57,7 +57,7 @@ def set_capacity(
         now.capacity_mw[np.uint64(plant.unit_bus[u])] += now.unit_mw[u] * (not plant.held[u])
 
 
-@tight_kernel
+@compiled
 def set_demand(plant: Plant, step: int, multiplier: float, connected: Bools, now: Moment) -> None:
     """The connected demand of each bus. Load that is not connected is lost; negative load is supply."""
     net_mw = 0.0
@@ -78,7 +78,7 @@ def set_demand(plant: Plant, step: int, multiplier: float, connected: Bools, now
         now.loss[SYSTEM] += now.loss[i]
 
 
-@tight_kernel
+@compiled
 def headroom(some: Tableaus, topology: int, demand_mw: Floats, now: Moment) -> float:
     """A multiple of the demand that dispatch in proportion to capacity is sure to serve."""
     island, loading, sums, use = (
@@ -106,7 +106,7 @@ def headroom(some: Tableaus, topology: int, demand_mw: Floats, now: Moment) -> f
     return 1 / use
 
 
-@tight_kernel
+@compiled
 def set_bounds(plant: Plant, work: Workspace, now: Moment) -> int:
     """Put the moment into the tableau. Returns the column after the loads."""
     sources = 0
@@ -118,7 +118,7 @@ def set_bounds(plant: Plant, work: Workspace, now: Moment) -> int:
     return sources + len(plant.load_buses)
 
 
-@tight_kernel
+@compiled
 def solved_mw(plant: Plant, work: Workspace, start: Floats, after_loads: int, now: Moment) -> float:
     """The least curtailment of the connected load, or NaN if the solver fails."""
     if not optimize(work, start, 0.0, plant.noise_mw):
@@ -130,7 +130,7 @@ def solved_mw(plant: Plant, work: Workspace, start: Floats, after_loads: int, no
     return total_mw
 
 
-@tight_kernel
+@compiled
 def add_curtailment(plant: Plant, work: Workspace, after_loads: int, now: Moment) -> None:
     served = work.value[0, after_loads - len(plant.load_buses) :]
     for i, bus in enumerate(plant.load_buses):
@@ -140,7 +140,7 @@ def add_curtailment(plant: Plant, work: Workspace, after_loads: int, now: Moment
             now.loss[SYSTEM] += mw
 
 
-@tight_kernel
+@compiled
 def leaving_per_h(plant: Plant, chains: Chains, state: Ints, step: int, c: int) -> float:
     """The rate at which one component leaves its state. A unit on maintenance does not count."""
     if c < len(plant.unit_mw) and not plant.serving[plant.run[step], c]:
@@ -151,7 +151,7 @@ def leaving_per_h(plant: Plant, chains: Chains, state: Ints, step: int, c: int) 
     return float((1.0 if state[c] else rate / (1 - rate)) / chains.mttr_h[c]) if rate < 1 else 0.0
 
 
-@tight_kernel
+@compiled
 def set_rate(plant: Plant, chains: Chains, state: Ints, step: int, now: Moment) -> None:
     rate = 0.0
     for c in range(len(state)):

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from reliability.model.errors import InputError, number, shown, warn
-from reliability.model.indices import MAIN, Figure, Steps
-from reliability.model.results import Result
-from reliability.model.spreading import in_order, progress_bar
 from reliability.network.load_points import bus_table, notes_on, system_indices
+from reliability.results.indices import MAIN, Figure, Steps
+from reliability.results.result import Result
+from reliability.runtime.executors import in_order, progress_bar
 from reliability.simulation.estimates import Estimator
 from reliability.simulation.sums import FOLDS, Sums
 

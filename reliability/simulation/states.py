@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.model.errors import choice, whole
 from reliability.model.system import System
+from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.estimates import Estimator, single_bus_steps
 from reliability.simulation.evaluation import Evaluator, Samples
@@ -157,7 +157,7 @@ def _block(
     return sums_of(setting.network, numbers, parts, days)[0], None
 
 
-@tight_kernel
+@compiled
 def _chance(
     plant: Plant, chains: Chains, c: int, state: int, step: int, slope: float
 ) -> tuple[float, float]:
@@ -170,7 +170,7 @@ def _chance(
     return chance, np.exp(min(slope * full_mw * (1 - chains.share[at]), 100.0))
 
 
-@tight_kernel
+@compiled
 def _draw(
     plant: Plant,
     chains: Chains,
@@ -181,6 +181,7 @@ def _draw(
     favour: Floats,
 ) -> None:
     """Draw the states, and how much likelier the tilt makes each sample, tilted or not."""
+    plant, chains = borrowed((plant, chains))
     for i, step in enumerate(samples.step):
         for c in range(draws.shape[1]):
             state, total = chains.start[c + 1] - chains.start[c] - 1, 0.0
@@ -198,9 +199,10 @@ def _draw(
                 favour[i] *= _chance(plant, chains, c, state, step, slope)[1] / total
 
 
-@tight_kernel
+@compiled
 def _move(plant: Plant, chains: Chains, place: Floats, draws: Floats, samples: Samples) -> None:
     """Make the transition at which the running sum of each sample's rates passes its ``place``."""
+    plant, chains, samples = borrowed((plant, chains, samples))
     for i, step in enumerate(samples.step):
         state, left = samples.state[i], place[i]
         for c in range(len(state)):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.load_points import iear_per_kwh
 from reliability.network.topology import Network
+from reliability.runtime.compiling import compiled
 from reliability.simulation.moment import RATE, SYSTEM
 
 QUANTITIES = (
@@ -96,7 +96,7 @@ def sums_of(network: Network, numbers: range, parts: Losses, days: Floats) -> tu
     return Sums(len(numbers), hits, x.sum(axis=0), second, by_step, maxima), totals
 
 
-@tight_kernel
+@compiled
 def _accumulate(
     parts: Losses, place: Ints, days_per_h: Floats, price: Floats, x: Floats, maxima: Floats
 ) -> None:

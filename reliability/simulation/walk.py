@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.compiled import tight_kernel
 from reliability.network.tableau import Tableaus, Workspace, enter
+from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.dispatch import Levels, advance, at_rest, dispatch, hours_until_a_change
 from reliability.simulation.histories import Histories
@@ -65,7 +65,7 @@ class Walker(NamedTuple):
     entered: Ints
 
 
-@tight_kernel
+@compiled
 def walk(
     w: Walker, years: Years, histories: Histories, first_year: int, records: Floats
 ) -> tuple[int, int]:
@@ -73,6 +73,7 @@ def walk(
 
     If the solver fails, the second is ``FAILED``.
     """
+    w, years, histories, records = borrowed((w, years, histories, records))
     used = 0
     for year in range(first_year, len(histories.initial)):
         more = _year(w, years, histories, year, records, used)
@@ -82,7 +83,7 @@ def walk(
     return len(histories.initial), used
 
 
-@tight_kernel
+@compiled
 def _year(
     w: Walker, years: Years, histories: Histories, year: int, records: Floats, used: int
 ) -> int:
@@ -157,7 +158,7 @@ def _year(
     return used
 
 
-@tight_kernel
+@compiled
 def _pass_safely(
     histories: Histories,
     i: int,
@@ -184,7 +185,7 @@ def _pass_safely(
     return i, time, safe_mw
 
 
-@tight_kernel
+@compiled
 def _refill(reserves: Reserves, levels: Levels, run: int, outcome: Ints) -> None:
     for r, budget in enumerate(reserves.budget[run]):
         if budget != levels.budget[r]:
@@ -194,7 +195,7 @@ def _refill(reserves: Reserves, levels: Levels, run: int, outcome: Ints) -> None
             )
 
 
-@tight_kernel
+@compiled
 def _safe_mw(w: Walker, years: Years, step: int, topology: int) -> float:
     plant, now = w.plant, w.now
     if len(plant.load_mw):
@@ -214,7 +215,7 @@ def _safe_mw(w: Walker, years: Years, step: int, topology: int) -> float:
     return float(safe_mw)
 
 
-@tight_kernel
+@compiled
 def _look(w: Walker, years: Years, year: int, step: int, topology: int) -> bool:
     """Set the loss and the reserves' output of this moment. False if the solver fails."""
     plant, now = w.plant, w.now
@@ -233,7 +234,7 @@ def _look(w: Walker, years: Years, year: int, step: int, topology: int) -> bool:
     )
 
 
-@tight_kernel
+@compiled
 def _span(
     w: Walker,
     years: Years,
@@ -263,7 +264,7 @@ def _span(
     return used
 
 
-@tight_kernel
+@compiled
 def _lapse(w: Walker, year: int, time: float, due_h: float, records: Floats, used: int) -> int:
     """Demand that was put off and is due by now is lost."""
     for r, kind in enumerate(w.reserves.kind):
@@ -280,7 +281,7 @@ def _lapse(w: Walker, year: int, time: float, due_h: float, records: Floats, use
     return used
 
 
-@tight_kernel
+@compiled
 def _record(
     now: Moment, year: int, start: float, end: float, topology: int, records: Floats, used: int
 ) -> int:

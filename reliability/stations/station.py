@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from reliability.model.arrays import Bools, Ints
 from reliability.model.errors import InputError, number
-from reliability.model.table import Names, Table, key
+from reliability.model.input_table import Names, Table, key
 
 KINDS = ("busbar", "breaker", "disconnector", "transformer")
 

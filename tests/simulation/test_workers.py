@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 from reliability import simulation
-from reliability.model.spreading import in_order
+from reliability.runtime.executors import in_order
 
 
 def everything(system, executor):

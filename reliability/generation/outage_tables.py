@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from reliability.generation.derating import shared_between_neighbours
-from reliability.generation.distribution import CHANCE, FLOW, SHORTFALL, Distribution
+from reliability.generation.outage_distribution import CHANCE, FLOW, SHORTFALL, Distribution
 from reliability.generation.recursion import MAX_STATES, recursions
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number, numbers, shown
 from reliability.model.fleet import read_fleet
+from reliability.model.input_table import Names, key
 from reliability.model.states import NET_FLOW, PROBABILITY, States, joined
 from reliability.model.system import System, checked
-from reliability.model.table import Names, key
 from reliability.model.unit import Unit
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, suggestion
-from reliability.model.indices import GLOSSARY, Figure, Steps
+from reliability.results.indices import GLOSSARY, Figure, Steps
 
 
 class Result:

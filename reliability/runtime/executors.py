@@ -7,8 +7,6 @@ from concurrent.futures import Executor, Future
 from itertools import islice
 from typing import Any, TypeVar
 
-from reliability.model.errors import InputError, shown
-
 _Task = TypeVar("_Task")
 _Done = TypeVar("_Done")
 
@@ -23,8 +21,6 @@ def in_order(
     if executor is None:
         yield from map(job, tasks)
         return
-    if not hasattr(executor, "submit"):
-        raise InputError(f"executor: {shown(executor)} is not a concurrent.futures.Executor")
     waiting = iter(tasks)
     flying: deque[Future[_Done]] = deque()
     try:

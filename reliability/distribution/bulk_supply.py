@@ -7,9 +7,9 @@ import numpy as np
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
 from reliability.model.errors import InputError, shown
 from reliability.model.feeders import Feeders
-from reliability.model.indices import ratio
-from reliability.model.results import Result
-from reliability.model.table import Names, Table
+from reliability.model.input_table import Names, Table
+from reliability.results.indices import ratio
+from reliability.results.result import Result
 
 
 def bulk_supply(feeders: Feeders, supply: Result) -> Floats:

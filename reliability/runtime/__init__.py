@@ -1,0 +1,1 @@
+"""Private: compiling, executors, progress and optional imports. Nothing here knows of power."""

@@ -1,0 +1,103 @@
+"""Kernels that numba compiles on their first call, so that a small case never loads it."""
+
+import dis
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from types import FunctionType
+from typing import Any, ParamSpec, TypeVar, cast
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile ``function`` when it is first called. It may call other such functions."""
+
+    @wraps(function)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        result: _R = _entry(cast(FunctionType, function))(*args, **kwargs)
+        return result
+
+    call.__dict__["kernel"] = function
+    return call
+
+
+def borrowed(arrays: _R) -> _R:
+    """Arrays, or records of them, as a kernel handles them fastest: with no references counted.
+
+    It is for the arguments of a kernel that Python calls, which Python keeps alive meanwhile.
+    """
+    return arrays
+
+
+@cache
+def _callees(function: FunctionType) -> dict[str, FunctionType]:
+    """The kernels that a kernel calls, by the names under which it knows them."""
+    names = (op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL")
+    found = ((name, function.__globals__.get(name)) for name in names)
+    return {
+        name: f.__dict__["kernel"]
+        for name, f in found
+        if isinstance(f, FunctionType) and "kernel" in f.__dict__
+    }
+
+
+@cache
+def _checksum(function: FunctionType) -> int:
+    inner = str([_checksum(callee) for callee in _callees(function).values()]).encode()
+    return zlib.crc32(Path(function.__code__.co_filename).read_bytes() + inner)
+
+
+def _linked(function: FunctionType) -> FunctionType:
+    """A copy of the function that calls the compiled forms of other kernels."""
+    from reliability.runtime import borrowing
+
+    callees = {name: _inner(callee) for name, callee in _callees(function).items()}
+    callees["borrowed"] = borrowing.borrowed
+    return FunctionType(function.__code__, function.__globals__ | callees, function.__name__)
+
+
+@cache
+def _inner(function: FunctionType) -> Any:
+    """The form that other kernels call. It is cached on disk as a part of theirs."""
+    from numba.extending import register_jitable
+
+    return register_jitable(forceinline=True, **_OPTIONS)(_linked(function))
+
+
+@cache
+def _entry(function: FunctionType) -> Any:
+    """The form that Python calls."""
+    import numba
+
+    _announce_compiling()
+    twin = _linked(function)
+    # numba's cache notices changes to a kernel's own file only, so the others go into its name.
+    twin.__qualname__ += f"_{_checksum(function):x}"
+    try:
+        return numba.njit(twin, cache=True, **_OPTIONS)
+    except RuntimeError:  # There is no writable folder for the cache.
+        return numba.njit(twin, **_OPTIONS)
+
+
+@cache
+def _announce_compiling() -> None:
+    """Have a terminal told, once, when a kernel is not found on disk."""
+    from numba.core import event
+
+    def on_start(_: object, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("reliability."):
+            _say_compiling()
+
+    methods = {"on_start": on_start, "on_end": lambda *_: None}
+    event.register("numba:compile", type("Announcer", (event.Listener,), methods)())
+
+
+@cache
+def _say_compiling() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("reliability: compiling, which only a first run needs ...", file=sys.stderr)
