@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         generation,
         io,
         network,
+        planning,
         plot,
         report,
         simulation,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         System,
         Unit,
     )
+    from reliability.planning import assess
     from reliability.results import Result
 
 __all__ = [
@@ -39,17 +41,21 @@ __all__ = [
     "Result",
     "System",
     "Unit",
+    "assess",
     "cases",
     "composite",
     "distribution",
     "generation",
     "io",
     "network",
+    "planning",
     "plot",
     "report",
     "simulation",
     "stations",
 ]
+
+_HOMES = {"assess": "planning", "Result": "results"}
 
 if not TYPE_CHECKING:
 
@@ -58,6 +64,8 @@ if not TYPE_CHECKING:
             return import_module("importlib.metadata").version("power-reliability")
         if name not in __all__:
             raise AttributeError(f"module 'reliability' has no attribute {name!r}")
+        if name in _HOMES:
+            return getattr(import_module(f"reliability.{_HOMES[name]}"), name)
         if name[0].islower():
             return import_module(f"reliability.{name}")
         return getattr(import_module("reliability.model"), name)

@@ -1,4 +1,4 @@
-"""One page of HTML with the inputs, the method, the indices and the pictures of a study."""
+"""One page of HTML with the verdict, the indices, the pictures, the method and the inputs of a study."""
 
 import base64
 import io
@@ -15,8 +15,14 @@ from reliability import generation, plot
 from reliability.io.case import PathLike
 from reliability.io.writing import whole_or_nothing
 from reliability.model import distribution_system, system
+from reliability.model.errors import InputError
+from reliability.model.profiles import PROFILES
+from reliability.model.summary import summary
+from reliability.planning.targets import Target, target_and_options
+from reliability.planning.verdict import Plan, plan_for, verdict_on
+from reliability.results.frames import span_text
 from reliability.results.indices import GLOSSARY, MAIN
-from reliability.results.result import Result, span_text
+from reliability.results.result import Result
 from reliability.runtime.extras import extra
 
 __all__ = ["write"]
@@ -38,6 +44,8 @@ th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e6ea
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(440px, 1fr));
   gap: 1.5rem; align-items: start }
 img { width: 100%; max-width: 720px } summary { cursor: pointer; margin: .5rem 0 }
+.verdict { font-size: 1.25rem; padding: .8rem 1rem; border-left: 6px solid #b8860b; background: #fdf6e3 }
+.met { border-color: #2e7d32; background: #edf7ed } .missed { border-color: #b3261e; background: #fdecea }
 .note { background: #fdf6e3; padding: .5rem 1rem }
 """
 Case = system.System | distribution_system.DistributionSystem
@@ -45,16 +53,25 @@ Case = system.System | distribution_system.DistributionSystem
 
 def write(
     case: Case,
-    result: Result,
+    result: Result | Plan,
     path: PathLike,
     *,
     title: str = "Reliability report",
     notes: Sequence[str] = (),
+    **target: float,
 ) -> None:
-    """Write a page that needs no other file, script or connection."""
+    """Write a page that needs no other file, script or connection.
+
+    A ``Plan`` opens it with its verdict, margins and credits. So does a result of ``generation.assess``
+    over whole years, against a ``target`` as for ``planning.plan``. Other results give the verdict alone.
+    """
+    opening, goal = _opening(case, result, target)
+    result = result.result if isinstance(result, Plan) else result
     tables = result.tables(by_step=False)
     indices = tables.pop("indices").dropna(subset="value")
     shown = pd.DataFrame({"value": indices["value"], "unit": indices["unit"]})
+    if result.years not in (None, 1):
+        shown.insert(1, "per year", result.per_year.to_frame()["value"])
     if not result.exact:
         shown["bounds"] = [span_text(*result.bounds(name)) for name in indices.index]
     shown["meaning"] = [GLOSSARY[name][1] for name in indices.index]
@@ -63,20 +80,24 @@ def write(
         result.method, "Monte Carlo sampling. Bounds are 95 % confidence intervals, not proofs."
     )
     body = [
-        f"<h1>{escape(title)}</h1><p>{escape(result.title)}</p><h2>Indices</h2>",
+        f"<h1>{escape(title)}</h1><p>{escape(summary(case))}</p>",
+        *opening,
+        *_when(case, result, goal),
+        f"<h2>Indices</h2><p>{escape(result.title)}</p>",
         _table(shown[main].rename(index=_label)),
         _folded("Other indices", shown[~main].rename(index=_label)),
         *(f'<p class="note">{escape(note)}</p>' for note in dict.fromkeys((*result.notes, *notes))),
         '<h2>Pictures</h2><div class="plots">',
         *(_picture(*picture) for picture in _pictures(case, result, tables)),
         "</div>",
+        *_weak_points(tables),
         "<h2>Breakdown</h2>" if tables else "",
         *(
             _folded(name.replace("_", " ").capitalize(), _brief(name, table))
             for name, table in tables.items()
         ),
         f"<h2>Method</h2><p>{method} Totals are for the period of {result.period_h:,.10g} hours.</p>",
-        f"<h2>Inputs</h2><p>{escape(repr(case).strip('<>').partition(': ')[2])}</p>",
+        "<h2>Inputs</h2>",
         *_inputs(case),
     ]
     head = (
@@ -94,6 +115,93 @@ def write(
             + "\n</body></html>\n",
             encoding="utf-8",
         )
+
+
+def _opening(
+    case: Case, answer: Result | Plan, arguments: dict[str, float]
+) -> tuple[list[str], Target | None]:
+    """The verdict, and as much of the margins and credits as is known or quickly found."""
+    if isinstance(answer, Plan):
+        if arguments:
+            raise InputError(f"{next(iter(arguments))}: the plan has its target already")
+        target = answer.target
+    else:
+        rest = dict(arguments)
+        target, options = target_and_options(
+            rest.pop("lole_per_year", None), {**rest, "flow": None}
+        )
+        if not isinstance(case, system.System):
+            return [], None
+        if not arguments and (answer.years is None or np.isnan(answer.lole)):
+            return [], None
+        if answer.method != "generation adequacy" or system.checked(case).energy_limits:
+            pointer = "<p>For the margins and the credits, run <code>reliability plan</code>.</p>"
+            return [_verdict(*verdict_on(answer, target)), pointer], target
+        answer = plan_for(case, answer, target, options)
+    rows = "".join(
+        f"<tr><td>{escape(name)}</td><td>{escape(text)}</td></tr>"
+        for name, text in answer.margins().items()
+    )
+    parts = [_verdict(answer.verdict, answer.meets_target), f"<h2>Margin</h2><table>{rows}</table>"]
+    if len(answer.credits):
+        parts += ["<h2>Capacity credits</h2>", _table(_in_percent(answer.credits))]
+    return [*parts, *(f'<p class="note">{escape(note)}</p>' for note in answer.notes)], target
+
+
+def _verdict(text: str, met: bool | None) -> str:
+    kind = {True: "met", False: "missed", None: "close"}[met]
+    return f'<h2>Verdict</h2><p class="verdict {kind}">{escape(text)}</p>'
+
+
+def _in_percent(credits: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"capacity, MW": credits["capacity_mw"], "worth, MW": credits["average_mw"].round(1)}
+    )
+    for name in ("average", "marginal"):
+        table[f"{name} credit, %"] = (100 * credits[name]).round(1)
+        if f"{name}_lower" in credits:
+            ends = (100 * credits[[f"{name}_lower", f"{name}_upper"]]).to_numpy()
+            table[f"{name}, within"] = [
+                f"{np.floor(10 * a) / 10:g} to {np.ceil(10 * b) / 10:g}" for a, b in ends
+            ]
+    return table
+
+
+def _when(case: Case, result: Result, target: Target | None) -> list[str]:
+    """The risk by year, month and hour."""
+    if (
+        not isinstance(case, system.System)
+        or (c := system.checked(case)).demand.summary is not None
+    ):
+        return []
+    pictures = []
+    if c.timeline.year_of_step().any():
+        index, limit = ("lole", None) if target is None or target.index == "neens" else target
+        pictures.append(
+            _picture("Risk by year", partial(plot.by_year, result, index=index, target=limit), 4)
+        )
+    if c.timeline.period_h >= 48 and c.timeline.step_h <= 1:
+        pictures.append(_picture("When the risk falls", partial(plot.heat_map, result), 4))
+    return (
+        ['<h2>Risk by year, month and hour</h2><div class="plots">', *pictures, "</div>"]
+        if pictures
+        else []
+    )
+
+
+def _weak_points(tables: dict[str, pd.DataFrame]) -> list[str]:
+    table = tables.get("weak_points")
+    if table is None:
+        return []
+    shown = table[[column for column in table if not column.endswith("_std_error")]]
+    rows = [shown[shown[c] > 0].nlargest(10, c) for c in ("eens_saved_per_mw", "eens_while_out")]
+    titles = "Limits that keep help from lost load", "Outages during which load is lost"
+    parts = [
+        f"<h3>{title}</h3>{_table(own)}"
+        for title, own in zip(titles, rows, strict=True)
+        if len(own)
+    ]
+    return ["<h2>Weak points</h2>", *parts] if parts else []
 
 
 def _label(index: str) -> str:
@@ -114,12 +222,10 @@ def _inputs(case: Case) -> Iterator[str]:
         yield f"<p>Load forecast uncertainty: {escape(str(case.load_uncertainty))}</p>"
     for name in system.TABLES if isinstance(case, system.System) else distribution_system.TABLES:
         if (table := getattr(case, name)) is not None:
-            summary = (
-                table.agg(["min", "mean", "max"]).T
-                if name.startswith("unit_") and table.size
-                else table
+            shown = (
+                table.agg(["min", "mean", "max"]).T if name in PROFILES and table.size else table
             )
-            yield _folded(name.replace("_", " ").capitalize(), summary)
+            yield _folded(name.replace("_", " ").capitalize(), shown)
 
 
 def _pictures(
@@ -127,8 +233,8 @@ def _pictures(
 ) -> Iterator[tuple[str, Callable[..., Any], float]]:
     if isinstance(case, system.System):
         c = system.checked(case)
-        if c.demand.summary is None and c.timeline.period_h >= 48 and c.timeline.step_h <= 1:
-            yield "When the risk falls", partial(plot.heat_map, result), 4
+        if "weak_points" in tables and c.branches and len(c.branches.names) <= 150:
+            yield "Areas and ties", partial(plot.areas, case, result), 5.5
         if result.method == "generation adequacy" and case.peak_load_mw > 0:
             yield (
                 "Risk against peak load",

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from reliability.model.checked import NO_MAINTENANCE
 from reliability.model.errors import InputError, choice
 from reliability.model.system import System
 
@@ -41,6 +42,7 @@ def ieee_rts(*, derated: bool | Sequence[str] = False, maintenance: bool = False
         units["state_capacities_mw"] = units["capacity_mw"][chosen].map(lambda mw: (mw, mw / 2, 0))
         units["state_hours"] = units["name"].map(hours)
         units.loc[chosen, ["forced_outage_rate", "mttr_h"]] = float("nan")
+    case["units"].attrs[NO_MAINTENANCE] = True
     if maintenance:
         case["maintenance"] = pd.read_csv(DATA / "ieee_rts_maintenance.csv")
     return System(**case)

@@ -1,14 +1,16 @@
 """The indices of generation and transmission together, with proven bounds."""
 
 import math
+import time
+import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from reliability.composite.refinement import refine
-from reliability.composite.solving import (
+from reliability.composite import areas
+from reliability.composite.losses import (
     CURTAILED,
     DEPARTURES,
     ENERGY,
@@ -19,18 +21,26 @@ from reliability.composite.solving import (
     SINGLE,
     SYSTEM,
 )
+from reliability.composite.refinement import Budget, refine
 from reliability.composite.tally import Tally
-from reliability.generation.supply import Supply, forecast_mw
+from reliability.generation.onset import rise
+from reliability.generation.risk import forecast_mw
+from reliability.generation.supply import Supply
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
-from reliability.model.errors import InputError, check_executor, number, warn
+from reliability.model.errors import InputError, ReliabilityWarning, check_executor, number, warn
+from reliability.model.profiles import PROFILES
 from reliability.model.system import System, checked
 from reliability.network.load_points import bus_table, notes_on, system_indices
+from reliability.network.tableau import suits_tableau
 from reliability.network.topology import Network, network_of, snapshot_of
 from reliability.results.indices import MAIN, UNKNOWN, Figure, Figures, Steps, total
 from reliability.results.result import Result
 
 BUDGET_S = 120.0
 MAX_BUSES = 3000
+FEW_COMPONENTS, _ENUMERABLE = 22, 100
+# Where the system's indices are known already, enumeration only divides them among the buses.
+_DIVIDING_S = 10.0
 _MAX_BUS_POINTS = 50_000_000
 
 
@@ -52,6 +62,9 @@ def assess(
     reached. ``flow`` is ``"dc"``, ``"transport"`` or ``"connectivity"``. An ``executor`` spreads the
     work.
 
+    Under ``"transport"``, areas of many units are bounded through their own outage tables. That
+    closes for two or three areas and for any tree of them.
+
     Examples
     --------
     >>> import reliability as rel
@@ -59,6 +72,34 @@ def assess(
     132.6945
     """
     return Study(system, tolerance, flow, time_limit_s, executor).result()
+
+
+def bounded(
+    system: System, tolerance: float, flow: str, limit_s: float, executor: Executor | None
+) -> Result:
+    """:func:`assess` as a step of a larger study, which gives its own warnings."""
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        return Study(system, tolerance, flow, limit_s, executor).result()
+
+
+def failing_components(network: Network) -> int:
+    c = network.system
+    return int(np.count_nonzero(np.r_[c.fleet.outage_rate, network.elements.outage_rate])) + len(
+        c.rate_profiles
+    )
+
+
+def goes_by_step(network: Network) -> bool:
+    """Whether steps differ in more than the level of their load, and so are solved one by one."""
+    c = network.system
+    changes = c.capacity_profiles or c.rate_profiles or c.maintenance or network.share is None
+    return bool(changes) or not suits_tableau(network)
+
+
+def is_enumerable(network: Network) -> bool:
+    """Whether enumeration can be expected to close within seconds."""
+    most = FEW_COMPONENTS if goes_by_step(network) else _ENUMERABLE
+    return failing_components(network) <= most and network.size <= _ENUMERABLE
 
 
 def annualized(system: System) -> System:
@@ -75,7 +116,7 @@ def annualized(system: System) -> System:
         c.fleet.names.labels[u]
         for u in windows.unit[(windows.start <= step) & (step < windows.end)]
     ]
-    profiles = {name: getattr(system, name) for name in ("unit_capacity_mw", "unit_outage_rate")}
+    profiles = {name: getattr(system, name) for name in PROFILES}
     return system.replace(
         load=load,
         step_h=HOURS_PER_YEAR,
@@ -98,6 +139,7 @@ class Study:
         flow: str,
         time_limit_s: float | None,
         executor: Executor | None,
+        by_areas: bool = True,
     ) -> None:
         check_executor(executor)
         self.tolerance = number(tolerance, "tolerance")
@@ -119,11 +161,32 @@ class Study:
         # The single-bus table holds while no common outage takes out a unit.
         self.single_share = float(np.prod(1 - rate[np.diff(elements.units.indptr) > 0]))
         self.progress: dict[int, Figure] = {}
-        self.plate = _is_a_plate(network) and self.single.totals()["eens"].gap == 0
-        # On a plate the system's indices are known, and enumeration only divides them among the buses.
-        limit_s = min(self.limit_s, 10) if self.plate and time_limit_s is None else self.limit_s
-        self.tally = refine(
-            network, self._main, self.tolerance, limit_s, not self.without_rates, executor
+        self.unconstrained = _is_one_bus(network) and self.single.totals()["eens"].gap == 0
+        self.areas, limit_s, started = None, self.limit_s, time.time()
+        if self.unconstrained:
+            limit_s = _DIVIDING_S if time_limit_s is None else limit_s
+        elif by_areas and _suits_areas(network):
+            self.areas = areas.area_bounds(system, network, self.tolerance, started + limit_s)
+            limit_s = min(limit_s - (time.time() - started), _DIVIDING_S)
+        self.tally = Tally.of_nothing_solved(network)
+        if not self.areas or is_enumerable(network):
+            budget = Budget(self.tolerance, limit_s, executor)
+            self.tally = refine(
+                network, self._main, budget, not self.without_rates, goes_by_step(network)
+            )
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The closest bounds that are known on each step."""
+        if self.unconstrained:
+            return self.single._replace(events=None)
+        steps = self._steps(self.tally)
+        if self.areas is None:
+            return steps
+        other = self.areas.system
+        return steps._replace(
+            probability=_closer(steps.probability, other.probability),
+            shortfall_mw=_closer(steps.shortfall_mw, other.shortfall_mw),
         )
 
     def _steps(self, tally: Tally) -> Steps:
@@ -146,9 +209,19 @@ class Study:
     def figures(self) -> dict[str, Figure]:
         """The system's indices that do not follow from others."""
         tally = self.tally
-        figures = self._main(tally) | self._frequencies(SYSTEM, tally.open_onsets)
+        figures = {name: f._replace(value=f.lower) for name, f in self.steps.totals().items()}
+        self.progress[tally.solved] = figures["eens"]
+        figures |= self._frequencies(SYSTEM, tally.open_onsets)
+        if self.areas and not self.without_rates:
+            # Load is lost at the edge of a step at least as often as its probability rises there.
+            chance, flol = self.steps.probability, figures["flol"]
+            least = min(
+                max(float(rise(np.roll(chance, 1, axis=1), chance)[0].sum()), flol.lower),
+                flol.upper,
+            )
+            figures["flol"] = Figure(max(flol.value, least), least, flol.upper)
         single = self.single.totals()
-        if self.plate:
+        if self.unconstrained:
             return figures | {
                 name: f for name, f in single.items() if not f.gap or not tally.complete
             }
@@ -183,18 +256,27 @@ class Study:
         """The same for each load bus. Together they take on all of the system's ``eens``."""
         tally, network = self.tally, self.network
         timeline, solved_mwh = network.system.timeline, tally.totals[:SYSTEM, ENERGY]
-        share = solved_mwh if solved_mwh.any() else network.peak_mw[network.load_buses]
-        added_mwh = max(eens.value - solved_mwh.sum(), 0) * share / (share.sum() or 1)
-        open_mwh = float(tally.open_mw.sum() * timeline.step_h)
+        open_mwh, chances = float(tally.open_mw.sum() * timeline.step_h), tally.chance[:SYSTEM]
+        least_mwh, most_mwh, most = (
+            solved_mwh,
+            solved_mwh + open_mwh,
+            np.minimum(chances + tally.open_chance, 1),
+        )
+        if self.areas:
+            least = [self.areas.least(bus) for bus in network.load_buses.tolist()]
+            least_mwh = np.maximum(solved_mwh, [own.totals()["eens"].lower for own in least])
+            most_mwh = np.minimum(most_mwh, least_mwh + max(eens.upper - least_mwh.sum(), 0))
+            chances = np.maximum(chances, [own.probability[0] for own in least])
+            most = np.maximum(np.minimum(most, self.steps.probability[-1]), chances)
+        share = least_mwh if least_mwh.any() else network.peak_mw[network.load_buses]
+        added_mwh = max(eens.value - least_mwh.sum(), 0) * share / (share.sum() or 1)
         rows = []
-        for i, chance in enumerate(tally.chance[:SYSTEM]):
-            both = np.array([chance, np.minimum(chance + tally.open_chance, 1)])
+        for i, chance in enumerate(chances):
+            both = np.array([chance, most[i]])
             main = Steps(timeline, chance, both, both, None).totals()
             row = {name: f._replace(value=f.lower) for name, f in main.items()}
-            row["eens"] = _at_least(solved_mwh[i], open_mwh)
-            row["eens"] = row["eens"]._replace(
-                value=min(solved_mwh[i] + added_mwh[i], row["eens"].upper)
-            )
+            value = min(least_mwh[i] + added_mwh[i], most_mwh[i])
+            row["eens"] = Figure(float(value), float(least_mwh[i]), float(most_mwh[i]))
             row |= self._frequencies(i, tally.open_bus_onsets)
             opened = (
                 total(tally.open_chance[None]).value * timeline.step_h,
@@ -212,14 +294,26 @@ class Study:
 
     def result(self) -> Result:
         figures, network = self.figures(), self.network
-        notes = notes_on(network, self.without_rates)
+        notes = network.system.unused_input()
+        notes += notes_on(network, self.without_rates, figures["eens"].upper > 0)
         gap = max(figures[name].gap for name in MAIN[:4])
         if gap > self.tolerance:
-            notes.append(
-                f"The budget of {self.limit_s:g} s and about 2 GB allowed a gap of {gap:.3g}, above the "
-                f"tolerance of {self.tolerance:g}. The bounds hold; the values are the lower ones."
+            meshed = self.areas and not areas.closes(network)
+            cause = (
+                "A mesh of areas" if meshed else f"The budget of {self.limit_s:g} s and about 2 GB"
             )
-            warn(f"{notes[-1]} Raise time_limit_s, or use simulation.sample_states.")
+            notes.append(
+                f"{cause} allowed a gap of {gap:.3g}, above the tolerance of {self.tolerance:g}. "
+                "The bounds hold; the values are the lower ones."
+            )
+            warn(
+                f"{notes[-1]} {'Use' if meshed else 'Raise time_limit_s, or use'} rel.assess, which samples."
+            )
+        if self.areas and not self.tally.solved:
+            notes.append(
+                "The areas' tables bound the system's lole, hlole and eens. The bounds on flol and on each "
+                "bus are wide, so for those use simulation.sequential."
+            )
         buses = self.bus_figures(figures["eens"])
         main = {name: figures[name] for name in MAIN}
         return Result(
@@ -228,7 +322,7 @@ class Study:
             main | {"duration_h": main["hlole"].over(main["flol"])},
             notes=notes,
             more=partial(system_indices, network, Figures(figures), buses),
-            steps=self.single._replace(events=None) if self.plate else self._steps(self.tally),
+            steps=self.steps,
             buses=partial(bus_table, network, buses),
             progress=("states solved", self.progress),
         )
@@ -238,11 +332,24 @@ def _at_least(value: float, more: float) -> Figure:
     return Figure(float(value), float(value), float(value + more))
 
 
-def _is_a_plate(network: Network) -> bool:
+def _closer(one: Floats, other: Floats) -> Floats:
+    upper = np.minimum(one[-1], other[-1])
+    return np.array([np.minimum(np.maximum(one[0], other[0]), upper), upper])
+
+
+def _suits_areas(network: Network) -> bool:
+    if failing_components(network) <= FEW_COMPONENTS or not areas.applies(network):
+        return False
+    return areas.closes(network) or not is_enumerable(network)
+
+
+def _is_one_bus(network: Network) -> bool:
     """Whether the network neither fails nor limits anything."""
     connected = not network.islands(np.ones(len(network.from_bus), dtype=bool)).any()
     return bool(
-        connected and not network.elements.outage_rate.any() and np.isinf(network.rating_mw).all()
+        connected
+        and not network.elements.outage_rate.any()
+        and np.isinf(network.limits.lowest_mw).all()
     )
 
 

@@ -2,17 +2,22 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliability.composite.blocks import BINS, Block
 from reliability.composite.boundary import Failures
+from reliability.composite.losses import Layout, Leaves, Sums, runs_for
 from reliability.composite.menus import Menus, cut_off_units, menus_of
 from reliability.composite.search import search
-from reliability.composite.solving import Layout, Leaves, Sums, solve
+from reliability.composite.solving import Pointwise, Task, solve_by_level, solve_by_point
 from reliability.composite.topologies import OverBudget
 from reliability.model.arrays import Bools, Floats, Ints, tie_mw
+from reliability.model.checked import SHARING
+from reliability.network.sharing import claims_for
+from reliability.network.solvers import solver_for
 from reliability.network.tableau import Tableaus, supply_columns, tableaus, workspace
 from reliability.network.topology import Network, SolverError
 
@@ -57,7 +62,9 @@ def run_batch(batch: Batch) -> list[Outcome]:
     some, supply_column = tableaus(network, in_service), supply_columns(network)
     which, sets = cut_off_units(batch.out, elements.units)
     tie = tie_mw(float(network.most_mw.sum()))
-    layout = Layout(supply_column, network.load_buses, connected, which == 0, network.noise_mw, tie)
+    layout = Layout(
+        supply_column, network.load_buses, in_service, connected, which == 0, network.noise_mw, tie
+    )
     isolated = network.isolated(some.island, connected)
     dead = np.zeros(connected.shape, dtype=bool)
     dead[:, network.load_buses] = isolated
@@ -65,7 +72,7 @@ def run_batch(batch: Batch) -> list[Outcome]:
     for block, stake in zip(batch.blocks, batch.stakes, strict=True):
         menus, origins = menus_of(block, which, sets)
         aside, leaves = _searched(batch, block, some, dead, menus, stake)
-        sums, runs = _solved(batch, block, some, layout, menus, leaves, in_service)
+        sums, runs = _solved(batch, block, some, layout, menus, leaves)
         topology, states = leaves.states[:, 0], leaves.states[:, 2:]
         by_topology = np.array(
             [
@@ -143,35 +150,32 @@ def _solved(
     layout: Layout,
     menus: Menus,
     leaves: Leaves,
-    in_service: Any,
 ) -> tuple[Sums, Ints]:
-    channels, points = len(layout.load_buses) + 2, len(block.step)
+    channels, points = len(layout.load_buses) + 2, len(block.points.step)
     sums = Sums(
         np.zeros((channels, points + 1)), np.zeros((2, 2, points + 1)), np.zeros((channels, 8))
     )
-    work, runs = workspace(some), np.empty((channels * points + 500_000, 3), dtype=np.int32)
-    kept, first, used = [runs[:0]], 0, 0
+    network, runs = batch.network, runs_for(channels, points)
+    if len(block.points.load_mw):
+        (solver, state), limits = solver_for(network), network.limits
+        sharing = SHARING.index(network.system.sharing)
+        pointwise = Pointwise(
+            state, claims_for(network.size), limits.forward_mw, limits.reverse_mw, sharing
+        )
+        solve, effort = partial(solve_by_point, solver, pointwise), 1_000_000 // network.size
+    else:
+        work = workspace(some)
+        solve, effort = partial(solve_by_level, some, work), 50_000_000 // work.table.size
+    task = Task(layout, menus, block.points, block.exposed, leaves, sums, runs, 1 + effort)
+    kept, first, used = [runs.rows[:0]], 0, 0
     while first < len(leaves.states):
         if time.time() > batch.deadline:
             raise OverBudget
-        effort = 1 + 50_000_000 // work.table.size
-        done = solve(
-            some,
-            work,
-            layout,
-            menus,
-            block.points,
-            block.exposed,
-            leaves,
-            first,
-            sums,
-            runs,
-            effort,
-        )
+        done = solve(task, first)
         if done < 0:
-            topology = batch.network.described(in_service[leaves.states[-1 - done, 0]])
+            topology = network.described(layout.in_service[leaves.states[-1 - done, 0]])
             raise SolverError(f"no least curtailment could be verified {topology}")
-        kept.append(runs[: leaves.run_end[done - 1]].copy())
+        kept.append(runs.rows[: leaves.run_end[done - 1]].copy())
         leaves.run_end[first:done] += used
         first, used = done, used + len(kept[-1])
     return sums, np.concatenate(kept)

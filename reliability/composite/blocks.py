@@ -15,6 +15,7 @@ import pandas as pd
 
 from reliability.composite.plants import MAX_LEVELS, Chain, Plant, chain_of, levels_with
 from reliability.model.arrays import Floats, Ints
+from reliability.network.tableau import suits_tableau
 from reliability.network.topology import Network
 
 BINS = 2048
@@ -26,7 +27,8 @@ class Points(NamedTuple):
     If ``load_mw`` is empty, each load bus has its ``share`` of ``level_mw``; else it has a row for
     each step, as ``profile`` has, to be found by ``row``. ``hours`` and ``energy`` are running sums.
     ``before`` is the point of the step before, and ``onset`` the weight of that edge, or 0;
-    ``onsets`` is the weight of the edges that lead into the first so many points.
+    ``onsets`` is the weight of the edges that lead into the first so many points. The points
+    ``scale`` if they differ only in the level of their load.
     """
 
     level_mw: Floats
@@ -40,6 +42,8 @@ class Points(NamedTuple):
     profile: Floats
     row: Ints
     multiplier: Floats
+    step: Ints
+    scale: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +55,6 @@ class Block:
 
     plants: tuple[Plant, ...]
     points: Points
-    step: Ints
     weight: Floats
     share: Floats
     stray: Floats
@@ -182,6 +185,7 @@ class _Builder:
         shares = demand_mw[total_mw > 0] / total_mw[total_mw > 0, None]
         share, stray = (shares.max(axis=0) + shares.min(axis=0)) / 2, np.ptp(shares, axis=0) / 2
         in_step = not profile.size and stray.max() < 1e-15 and (load_mw[total_mw > 0] >= 0).all()
+        in_step &= not (self.network.limits.vary or self.network.shift_mw.any())
         level, row = np.divmod(order, len(steps))
         # A point without load is never short; all of them share the place after the last.
         place = np.full(len(level_mw), len(order))
@@ -201,9 +205,11 @@ class _Builder:
             onset,
             np.r_[0, (onset - inner).cumsum().clip(0)],
             share[self.network.load_buses],
-            load_mw[:0] if in_step else load_mw,
+            load_mw[:0] if in_step and suits_tableau(self.network) else load_mw,
             profile,
             row,
             c.multipliers[level],
+            steps[row],
+            bool(in_step),
         )
-        yield Block(plants, points, steps[row], weight, share, stray * (not in_step), earlier)
+        yield Block(plants, points, weight, share, stray * (not in_step), earlier)

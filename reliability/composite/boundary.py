@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.composite.blocks import Block
-from reliability.composite.solving import overlaps
+from reliability.composite.losses import overlaps
 from reliability.model.arrays import Floats, Ints, spans
 
 _MAX_OUTCOMES = 4096

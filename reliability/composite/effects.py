@@ -122,8 +122,8 @@ def _analysed(
     )
     output_mw, load_mw = starting_output_mw(base, dispatch_mw), float(base.demand_mw.sum())
     # Each question keeps its own basis.
-    capability, curtailment, interchange = (Programme(network) for _ in range(3))
-    labels, most_mw = network.elements.labels, np.zeros(len(base.in_service))
+    capability, curtailment, interchange = (Programme(base) for _ in range(3))
+    labels, most_mw = network.limits.labels, np.zeros(len(base.in_service))
     rows, imports = [], []
     with progress_bar("contingencies", len(chosen), " states") as bar:
         for contingency in chosen:

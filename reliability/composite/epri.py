@@ -29,11 +29,12 @@ def epri_procedure(
     network = network_of(system, flow)
     c = network.system
     c.require_series("epri_procedure")
-    if network.share is None or c.maintenance or c.capacity_profiles or c.rate_profiles:
+    varies = c.maintenance or c.capacity_profiles or c.rate_profiles or network.limits.vary
+    if network.share is None or varies:
         raise InputError(
-            "EPRI's procedure needs one load series and a constant fleet; use composite.assess"
+            "EPRI's procedure needs one load series, and a constant fleet and network; use composite.assess"
         )
-    catalogue, programme = Catalogue(snapshot_of(network), 0), Programme(network)
+    catalogue, programme = Catalogue(snapshot_of(network), 0), Programme(snapshot_of(network))
     chosen = catalogue.chosen(max_branches_out, max_units_out, 0)
     lsc_mw = {
         state: capability_of(programme, catalogue.state(state)).served_mw.sum() for state in chosen

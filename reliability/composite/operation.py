@@ -27,11 +27,11 @@ def starting_output_mw(base: Snapshot, dispatch_mw: Any) -> Floats:
                 f"dispatch_mw: it sums to {output_mw.sum():.9g}, but the load is {load_mw:.9g}"
             )
         return output_mw
-    dispatch, demand_mw = capability_of(Programme(network), base), base.demand_mw.sum()
+    dispatch, demand_mw = capability_of(Programme(base), base), base.demand_mw.sum()
     if (most_mw := dispatch.served_mw.sum()) > demand_mw:
         bus_mw = dispatch.generation_mw * demand_mw / most_mw
     else:
-        bus_mw = curtailment_of(Programme(network), base).generation_mw
+        bus_mw = curtailment_of(Programme(base), base).generation_mw
     return np.asarray(
         base.unit_mw * (bus_mw / np.maximum(base.capacity_mw, 1e-300))[network.unit_bus]
     )
@@ -41,14 +41,15 @@ class Operation:
     """A state with its starting dispatch, which each island has brought into balance.
 
     A surplus comes off all output in proportion. A deficit is taken up in proportion to spare
-    capacity, and what remains of it comes off all load.
+    capacity, and what remains of it comes off all load. Controllable branches carry nothing yet.
     """
 
     def __init__(self, state: Snapshot, output_mw: Floats) -> None:
         network = state.network
-        self.state, self.island = state, network.islands(state.in_service)
+        self.state, self.live = state, state.in_service & ~network.controllable
+        self.island, self.range_mw = network.islands(self.live), state.range_mw
         self.capacity_mw, self.load_mw = state.capacity_mw, state.demand_mw * state.connected
-        self.flows = None if network.reactance_pu is None else Flows(network, state.in_service)
+        self.flows = None if network.reactance_pu is None else Flows(network, self.live)
         own_mw = self.capacity_mw - network.by_bus(
             state.unit_mw - np.minimum(output_mw, state.unit_mw)
         )
@@ -59,20 +60,27 @@ class Operation:
         generation_mw += (self.capacity_mw - own_mw) * np.minimum(raised, 1)
         injection_mw = generation_mw - self.load_mw * served / np.maximum(load, 1e-200)
         self.flow_mw = (
-            self.flows.of(injection_mw) if self.flows else np.full(len(state.in_service), np.nan)
+            self.flows.with_shifts(injection_mw)
+            if self.flows
+            else np.full(len(state.in_service), np.nan)
         )
-        self.limit_mw = network.rating_mw + 1e3 * network.noise_mw
 
     def _of_island(self, bus_mw: Floats) -> Floats:
         return np.asarray(np.bincount(self.island, bus_mw)[self.island])
 
+    def _beyond_mw(self, flow_mw: Floats) -> Floats:
+        """How far each branch and interface is beyond its limit, for flows in columns."""
+        summed_mw, (low, high) = (
+            self.state.network.limits.members @ flow_mw,
+            self.range_mw[..., None],
+        )
+        return np.asarray(np.maximum(summed_mw - high, low - summed_mw))
+
     @property
     def overload_mw(self) -> Floats:
-        """How far each branch is above its rating."""
-        size_mw = np.abs(self.flow_mw)
-        return np.where(
-            size_mw > self.limit_mw, size_mw - self.state.network.rating_mw, 0 * size_mw
-        )
+        """How far each branch, then each interface, is above its limit."""
+        beyond_mw = self._beyond_mw(self.flow_mw[:, None])[:, 0]
+        return np.where(beyond_mw <= 1e3 * self.state.network.noise_mw, 0.0, beyond_mw)
 
     def is_secure(self) -> bool:
         """Whether no further unit or branch would leave an island short, or overload a branch.
@@ -86,22 +94,20 @@ class Operation:
             self._of_island(self.load_mw)[network.unit_bus] > 0
         ].any():
             return False
-        side_mw = cut_off_by(network, self.state.in_service, spare_mw)
+        side_mw = cut_off_by(network, self.live, spare_mw)
         if (np.minimum(side_mw, island_mw[network.from_bus] - side_mw) < -tie).any():
             return False
         if self.flows is None or network.reactance_pu is None:
             return True
-        meshed = np.flatnonzero(self.state.in_service & np.isnan(side_mw))
+        meshed = np.flatnonzero(self.live & np.isnan(side_mw))
         meshed = meshed[np.argsort(-np.abs(self.flow_mw[meshed]))]
-        if (network.reactance_pu > 0).all():
+        if (network.reactance_pu > 0).all() and not network.system.interfaces:
             # No branch then takes on more than the flow that is lost.
-            meshed = meshed[
-                np.abs(self.flow_mw[meshed])
-                > (self.limit_mw - np.abs(self.flow_mw))[meshed].min(initial=np.inf)
-            ]
+            room_mw = -self._beyond_mw(self.flow_mw[:, None])[meshed].max(initial=-np.inf)
+            meshed = meshed[np.abs(self.flow_mw[meshed]) > room_mw]
         for first in range(0, len(meshed), 32):
             lost = meshed[first : first + 32]
             after_mw = self.flow_mw[:, None] + self.flows.after_losing(lost) * self.flow_mw[lost]
-            if (np.abs(after_mw) > self.limit_mw[:, None]).any():
+            if (self._beyond_mw(after_mw) > 1e3 * network.noise_mw).any():
                 return False
         return True

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
+from reliability.model.checked import Checked
 from reliability.model.outage_data import failure_frequency_per_h
-from reliability.model.system import Checked
 
 MAX_LEVELS = 256
 

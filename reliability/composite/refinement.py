@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, suppress
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from reliability.composite.topologies import OverBudget, Topologies, likely_topo
 from reliability.model.arrays import Floats
 from reliability.model.system import System
 from reliability.model.unit import Unit
+from reliability.network.maximum_flow import arcs_of
 from reliability.network.topology import Network, network_of
 from reliability.results.indices import MAIN, Figure
 from reliability.runtime.executors import in_order, progress_bar
@@ -30,16 +32,24 @@ _FIRST_THRESHOLD = 1e-5
 _SOLVING, _TOPOLOGY = 50.0, 60.0
 
 
+class Budget(NamedTuple):
+    """When to stop, and who does the work."""
+
+    tolerance: float
+    limit_s: float
+    executor: Executor | None
+
+
 def refine(
     network: Network,
     judge: Callable[[Tally], Mapping[str, Figure]],
-    tolerance: float,
-    limit_s: float,
+    budget: Budget,
     frequency: bool,
-    executor: Executor | None,
+    by_step: bool,
 ) -> Tally:
     """The last round that was finished. ``judge`` gives a round's bounds on the main indices."""
-    _compile_kernels()
+    tolerance, limit_s, executor = budget
+    _compile_kernels(None if not by_step else "dc" if arcs_of(network) is None else "transport")
     deadline = time.time() + limit_s
     tally, blocks = Tally.of_nothing_solved(network), []
     with suppress(OverBudget), progress_bar("contingencies", None, " states") as bar:
@@ -72,9 +82,19 @@ def refine(
 
 
 @cache
-def _compile_kernels() -> None:
-    """Run the smallest case, so that compiling is not charged to a time limit or to each worker."""
-    network = network_of(System([Unit(1, 0.5, 1)], [2]), "dc")
+def _compile_kernels(flow: str | None) -> None:
+    """Run the smallest case, so that compiling is not charged to a time limit or to each worker.
+
+    With a ``flow``, its points are solved one by one.
+    """
+    line = {"from_bus": 1, "to_bus": 2, "rating_mw": 1, "reactance_pu": 1, "forced_outage_rate": 0}
+    buses = {"name": [1, 2], "peak_load_mw": 1}
+    sharing = "proportional" if flow else "priority"
+    network = network_of(
+        System([Unit(1, 0.5, 1, bus=1)], [2], buses, [line], sharing=sharing), flow or "dc"
+    )
+    if flow:
+        _compile_kernels(None)
     blocks = list(blocks_of(network, False))
     _round(
         network,

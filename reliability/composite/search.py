@@ -60,7 +60,7 @@ def search(
         while depth >= 0:
             # A new node stands at this depth.
             served_mw = _served_mw(
-                flow[depth], capacity[depth], some.branch_island[t], drawn, portion, scratch
+                flow[depth], capacity[depth], some.limit_island[t], drawn, portion, scratch
             )
             own = 0 if hopeless else int(min(served_mw / top_mw, 1.0) * BINS)
             bins[depth] = own = max(own, bins[depth - 1]) if depth else own

@@ -7,7 +7,7 @@ import numpy as np
 from reliability.composite.batch import Outcome
 from reliability.composite.blocks import Block
 from reliability.composite.boundary import Failures, Repairs, inner_frequency
-from reliability.composite.solving import LEAVING, MOST_MW, ONSETS, Sums
+from reliability.composite.losses import LEAVING, MOST_MW, ONSETS, Sums
 from reliability.model.arrays import Floats
 from reliability.network.topology import Network
 
@@ -75,7 +75,7 @@ class Tally:
         sums, points, steps = outcome.sums, block.points, len(self.open_chance)
 
         def by_step(values: Floats) -> Floats:
-            return np.bincount(block.step, values * block.weight, steps).astype(np.float64)
+            return np.bincount(block.points.step, values * block.weight, steps).astype(np.float64)
 
         self.solved += outcome.solved
         self.totals[:, :MOST_MW] += sums.totals[:, :MOST_MW]
@@ -85,7 +85,7 @@ class Tally:
         self.open_bus_onsets += any_edge
         # With loads in proportion, the system is short at exactly the points above some load.
         in_step = aside[0] @ np.maximum.accumulate(points.onsets)[exposed]
-        self.open_onsets += any_edge if len(points.load_mw) else in_step
+        self.open_onsets += in_step if points.scale else any_edge
         if block.is_edge:
             return
         self.blame_mwh += outcome.blame_mwh
@@ -95,7 +95,9 @@ class Tally:
             by_step(row) for row in (depth[:, 0] + depth[:, 1] * points.level_mw).clip(0)
         ]
         chance, deep, floor_mw = (
-            _to_the_front(np.bincount(exposed, values, len(block.step) + 1).astype(np.float64))
+            _to_the_front(
+                np.bincount(exposed, values, len(block.points.step) + 1).astype(np.float64)
+            )
             for values in (aside[0], aside[2], aside[2] * block.floors_mw)
         )
         self.open_chance += by_step(chance)
@@ -105,7 +107,7 @@ class Tally:
             points.energy[exposed] - points.hours[exposed] * block.floors_mw
         )
         if outcome.isolation.any():
-            load_mw = self.network.load_mw(block.step)[:, self.network.load_buses].clip(0)
+            load_mw = self.network.load_mw(block.points.step)[:, self.network.load_buses].clip(0)
             hours = np.diff(points.hours)
             loaded_h, energy_mwh = hours @ (load_mw > 0), (hours * points.multiplier) @ load_mw
             chance, frequency = outcome.isolation

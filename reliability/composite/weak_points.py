@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from reliability.composite.assessment import Study, assess
-from reliability.composite.solving import ENERGY, SYSTEM
+from reliability.composite.losses import ENERGY, SYSTEM
 from reliability.model.errors import InputError, shown
 from reliability.model.fleet import STATE_COLUMNS
 from reliability.model.system import System, checked
+from reliability.results.frames import figures_frame
 from reliability.results.indices import MAIN, Figure
-from reliability.results.result import figures_frame, figures_of
+from reliability.results.result import figures_of
 
 _OUTAGE_COLUMNS = ["mttf_h", "failure_rate_per_yr", *STATE_COLUMNS]
 
@@ -78,7 +79,7 @@ def component_ranking(
     ``eens`` is the energy lost while the component is on forced outage or derated, and ``share`` is
     that over the system's. Outages overlap, so the shares sum to more than 1.
     """
-    study = Study(system, tolerance, flow, time_limit_s, executor)
+    study = Study(system, tolerance, flow, time_limit_s, executor, by_areas=False)
     total = figures_of(study.result(), ("eens",))["eens"]
     network, tally = study.network, study.tally
     c, solved_mwh = network.system, float(tally.totals[SYSTEM, ENERGY])

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from reliability.generation.common_outages import on_single_bus
 from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.intermittent import drawn_units
-from reliability.generation.supply import Risk, Supply, forecast_mw
-from reliability.model.arrays import Floats
+from reliability.generation.risk import Risk, forecast_mw
+from reliability.generation.supply import Supply
+from reliability.model.arrays import Floats, Ints
+from reliability.model.checked import Checked
 from reliability.model.errors import listed, warn
 from reliability.model.load import DailyPeaks, DurationCurve
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 from reliability.results.indices import (
     MAIN,
     UNKNOWN,
@@ -48,12 +51,18 @@ def assess(system: System, *, intermittent: Any = ()) -> Result:
     c = checked(system)
     drawn = drawn_units(c, intermittent)
     supply, risk = dispatched_risk(c, forecast_mw(c), c.demand.summary is None, drawn)
-    notes = []
+    notes = c.unused_input()
     if c.energy_limits:
         notes.append("Units with energy limits are dispatched to shave the peaks.")
     if drawn:
         notes.append("flol is unknown: the model by month and hour has no order in time.")
     return result_of(c, supply, risk, *notes)
+
+
+def single_bus_steps(system: Checked, frequency: bool) -> Steps:
+    """The risk of a system's units in each step, leaving out all that happens to its network."""
+    system = on_single_bus(system)
+    return dispatched_risk(system, forecast_mw(system), frequency)[1].steps(system)
 
 
 def figures_of(system: Checked, steps: Steps) -> dict[str, Figure]:
@@ -103,6 +112,8 @@ def result_of(system: Checked, supply: Supply, risk: Risk, *notes: str) -> Resul
         notes=[*notes, *_notes(system, supply, figures)],
         more=partial(_other_indices, system, risk, figures),
         steps=steps,
+        years=system.timeline.years,
+        annual=partial(_annual_indices, system, risk),
     )
 
 
@@ -117,14 +128,19 @@ def _notes(system: Checked, supply: Supply, figures: Mapping[str, Figure]) -> li
         names = listed(supply.without_rates[:3]) + (", ..." if supply.without_rates[3:] else "")
         notes.append(f"flol needs repair times (mttr_h, or rates_per_h), which {names} lack.")
     gap = max(figures[name].gap for name in ("lole", "hlole", "eens"))
-    if gap:
+    if gap and supply.weather:
+        notes.append(
+            "The outage rates vary, so steps of next to no risk were bounded and not computed: "
+            f"the bounds on lole, hlole and eens are within {100 * gap:.2g} %."
+        )
+    elif gap:
         notes.append(
             "An exact table would be too large, so outages were rounded down and up: "
             f"the bounds on lole, hlole and eens are within {100 * gap:.2g} %."
         )
-        if gap > _CLOSE:
-            warn(f"{notes[-1]} Capacities with fewer decimals give an exact answer.")
-    elif figures["flol"].gap:
+    if gap > _CLOSE:
+        warn(f"{notes[-1]} Capacities with fewer decimals give closer bounds, or an exact answer.")
+    if figures["flol"].gap > max(10 * gap, 1e-12):
         notes.append("flol has bounds, because many units change at once between steps.")
     return notes
 
@@ -136,29 +152,54 @@ def _other_indices(system: Checked, risk: Risk, main: Mapping[str, Figure]) -> d
     demanded = demanded_mwh(load_mw, mean, timeline.step_h) if summary is None else np.nan
     if isinstance(summary, DurationCurve) and summary.exceeded_h is not None:
         demanded = float(summary.energy_above(0)) * mean
-    at_peak = (system.weights @ risk.probability[..., load_mw == load_mw.max()]).max(axis=1)
-    curve = isinstance(summary, DurationCurve)
     by_outages = total(system.weights @ risk.frequency_per_h).times(timeline.step_h)
     flol_daily = Figure.between(*(np.add(main["lole"], by_outages)[1:3]))
     return {
         **energy_indices(Figures(main), demanded),
-        "popm": Figure.between(1 - at_peak[-1], 1 - at_peak[0]),
-        **_quality("", timeline.daily_max(risk.probability), system, curve),
-        **_quality("_hourly", risk.probability, system, summary is not None),
+        **_chances_of_no_loss(system, risk, np.zeros(timeline.steps, dtype=np.int64)),
         "flol_daily": flol_daily,
         "duration_daily_h": main["hlole"].over(flol_daily),
         **_reserves(system.fleet.capacity_mw, float(load_mw.max())),
     }
 
 
-def _quality(suffix: str, risk: Floats, system: Checked, unknown: bool) -> dict[str, Figure]:
-    """Q and PLOL (3-25 and 3-27), averaged over the levels of the forecast (3-68)."""
-    with np.errstate(divide="ignore"):
-        log_q = np.log1p(-np.minimum(risk, 1)).sum(axis=-1)
-    return {
-        f"q{suffix}": UNKNOWN if unknown else total(np.exp(log_q) * system.weights),
-        f"plol{suffix}": UNKNOWN if unknown else total(-np.expm1(log_q) * system.weights),
-    }
+def _annual_indices(system: Checked, risk: Risk) -> dict[str, Figure]:
+    """The indices that are probabilities for a whole period, for the mean year."""
+    year = system.timeline.year_of_step()
+    figures = _chances_of_no_loss(system, risk, year)
+    return figures if year[-1] + 1 == system.timeline.years else dict.fromkeys(figures, UNKNOWN)
+
+
+def _chances_of_no_loss(system: Checked, risk: Risk, part: Ints) -> dict[str, Figure]:
+    """POPM, Q and PLOL (3-25 and 3-27): the means over some parts of the period.
+
+    They are averaged over the levels of the forecast too (3-68).
+    """
+    load_mw, summary, timeline = system.demand.total_mw, system.demand.summary, system.timeline
+    first = np.flatnonzero(np.diff(part, prepend=-1))
+    is_peak = load_mw == np.maximum.reduceat(load_mw, first)[part]
+    at_peak = np.maximum.reduceat(system.weights @ risk.probability * is_peak, first, axis=-1).mean(
+        axis=-1
+    )
+    figures = {"popm": Figure.between(1 - at_peak[-1], 1 - at_peak[0])}
+    for suffix, chance, own, unknown in (
+        (
+            "",
+            timeline.daily_max(risk.probability),
+            part[timeline.days[0]],
+            isinstance(summary, DurationCurve),
+        ),
+        ("_hourly", risk.probability, part, summary is not None),
+    ):
+        with np.errstate(divide="ignore"):
+            log_q = np.add.reduceat(
+                np.log1p(-np.minimum(chance, 1)), np.flatnonzero(np.diff(own, prepend=-1)), axis=-1
+            )
+        for name, values in (("q", np.exp(log_q)), ("plol", -np.expm1(log_q))):
+            figures[name + suffix] = (
+                UNKNOWN if unknown else total(values.mean(axis=-1) * system.weights)
+            )
+    return figures
 
 
 def _reserves(capacity_mw: Floats, peak_mw: float) -> dict[str, Figure]:

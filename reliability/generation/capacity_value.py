@@ -10,22 +10,30 @@ import numpy as np
 import pandas as pd
 
 from reliability.generation.lattice import FLOOR
-from reliability.generation.risk_curve import RiskCurve, crossing, last_within, unreachable, within
+from reliability.generation.risk_curve import RiskCurve
+from reliability.generation.search import crossing, last_within, unreachable, within
 from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
-from reliability.model.errors import InputError, choice, number, shown
+from reliability.model.errors import InputError, choice, number, shown, warn
 from reliability.model.fleet import MAX_UNITS, Fleet, read_fleet
 from reliability.model.system import System, checked
 from reliability.model.unit import Unit
 from reliability.results.indices import MAIN
 
 
-def _target(lole: float | None, others: dict[str, float]) -> tuple[str, float]:
+def _target(system: System, lole: float | None, others: dict[str, float]) -> tuple[str, float]:
     targets = others if lole is None else {"lole": lole, **others}
     if len(targets) > 1:
         raise InputError(f"give one target, not {' and '.join(targets)}")
     index, value = next(iter(targets.items()), ("lole", 0.1))
-    return choice(index, "target", MAIN), number(value, index)
+    index, value = choice(index, "target", MAIN), number(value, index)
+    years = checked(system).timeline.years or 1
+    if years > 1 and index != "lolp":
+        warn(
+            f"the target {index} = {value:g} is for the whole period of {years:g} years, which is "
+            f"{value / years:.3g} a year; reliability.planning takes targets per year"
+        )
+    return index, value
 
 
 def peak_carrying_capability(system: System, lole: float | None = None, **target: float) -> float:
@@ -40,7 +48,7 @@ def peak_carrying_capability(system: System, lole: float | None = None, **target
     >>> round(peak_carrying_capability(rel.cases.ieee_rts(), lole=0.1), 1)
     2483.3
     """
-    index, value = _target(lole, target)
+    index, value = _target(system, lole, target)
     curve, peak_mw = RiskCurve(checked(system), index), system.peak_load_mw
     if peak_mw <= 0:
         raise InputError("the load has no peak above zero to scale", table="load")
@@ -107,7 +115,7 @@ def capacity_needed(
     The capacity never fails, unless it comes as whole copies of ``unit``. The target is given as for
     :func:`peak_carrying_capability`.
     """
-    index, value = _target(lole, target)
+    index, value = _target(system, lole, target)
     curve = RiskCurve(checked(system), index)
     if within(curve(), value):
         return 0.0
@@ -190,19 +198,26 @@ def unit_credits(system: System, index: str = "eens") -> pd.DataFrame:
     c = checked(system)
     supply = Supply(c, frequency=False)
     curve = RiskCurve(c, choice(index, "index", MAIN[:4])).of(supply)
+    varying = {*c.capacity_profiles, *c.maintenance.unit.tolist()}
     risk = curve()
     slack_mw = curve.carried_mw(risk)
     floor, needed_mw = FLOOR, -math.inf
     if curve.unordered:
-        # Entries this far below the loss probability cannot reach the last digit of any result.
-        floor = max(FLOOR, 1e-22 * curve.figures()["lolp"].lower)
-        needed_mw = c.fleet.capacity_mw.sum() - curve.load_mw.max() - max(slack_mw, 0) - 1
+        # Entries this far below the loss probability cannot move any credit by a watt.
+        floor = max(FLOOR, 1e-16 * curve.figures()["lolp"].lower)
+        least_firm_mw = c.installed_mw() - c.installed_mw(c.capacity_profiles)
+        least_firm_mw -= np.max([0 * least_firm_mw, *c.capacity_profiles.values()], axis=0)
+        needed_mw = (
+            (c.installed_mw(c.capacity_profiles) - curve.load_mw + least_firm_mw).min()
+            - max(slack_mw, 0)
+            - 1
+        )
     rows = []
     for unit, rest in enumerate(supply.without_each(floor, needed_mw)):
         without = curve.of(rest)
-        full_mw = c.capacity_mw(unit) if supply.variation else c.fleet.capacity_mw[unit]
+        full_mw = c.capacity_mw(unit) if unit in varying else c.fleet.capacity_mw[unit]
         most_mw = float(np.max(full_mw))
-        firm = without.less(full_mw)() if supply.variation else without(-most_mw)
+        firm = without.less(full_mw)() if unit in varying else without(-most_mw)
         credit_mw = slack_mw - crossing(without, risk, slack_mw - most_mw, slack_mw)
         rows.append((most_mw, round(credit_mw, 6), without(), max(risk - firm, 0)))
     columns = ["capacity_mw", "credit_mw", "risk_without", "risk_contribution"]

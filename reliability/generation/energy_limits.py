@@ -8,11 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reliability.generation.supply import NO_RISK, Risk, Supply
+from reliability.generation import common_outages
+from reliability.generation.risk import NO_RISK, Risk
+from reliability.generation.supply import Supply, units_without_rates
 from reliability.generation.variation import Drawn
 from reliability.model.arrays import Floats
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 
 _MAX_OUTCOMES = 1024
 
@@ -33,21 +36,45 @@ def peak_shaved(system: System) -> System:
     [(_, shaved)] = _outcomes(c, c.demand.total_mw * (c.weights @ c.multipliers))
     columns = {c.fleet.names.labels[unit]: mw for unit, mw in shaved.capacity_profiles.items()}
     profiles = pd.DataFrame(columns, index=c.timeline.timestamps)
-    return system.replace(unit_capacity_mw=profiles, energy_limits=None)
+    return system.replace(unit_capacity_mw=profiles, unit_capacity_factor=None, energy_limits=None)
 
 
 def dispatched_risk(
     system: Checked, load_mw: Floats, frequency: bool, drawn: Mapping[int, Drawn] | None = None
 ) -> tuple[Supply, Risk]:
-    """The risk with energy limits dispatched, averaged over the amounts of energy there may be."""
-    if not system.energy_limits:
+    """The risk averaged over the amounts of energy there may be, and over common outages.
+
+    The supply is that of one of these cases, and tells what they have in common.
+    """
+    system.refuse_storage("an outage table")
+    events, chosen = system.common_outages, common_outages.events_of_units(system)
+    if not system.energy_limits and not chosen:
         supply = Supply(system, frequency=frequency, drawn=drawn)
         return supply, supply.risk(load_mw)
+    without_rates = units_without_rates(system) if frequency else []
+    if events and frequency:
+        unrated = np.isnan(events.mttr_h) & (events.outage_rate < 1)
+        without_rates += [events.names.labels[e] for e in chosen if unrated[e]]
+    supplies: list[Supply] = []
+
+    def risk_of(case: Checked) -> Risk:
+        supplies[:] = [Supply(case, frequency=frequency and not without_rates, drawn=drawn)]
+        supplies[0].without_rates = without_rates
+        return supplies[0].risk(load_mw)
+
     risk = NO_RISK
-    for probability, shaved in _outcomes(system, system.weights @ load_mw):
-        supply = Supply(shaved, frequency=frequency, drawn=drawn)
-        risk = risk.added(supply.risk(load_mw), probability)
-    return supply, risk
+    outcomes = (
+        _outcomes(system, system.weights @ load_mw) if system.energy_limits else [(1.0, system)]
+    )
+    for probability, shaved in outcomes:
+        merged, left = common_outages.with_blocks(shaved, drawn or ())
+        own = (
+            common_outages.averaged(merged, events, left, risk_of)
+            if events and left
+            else risk_of(merged)
+        )
+        risk = risk.added(own, probability)
+    return supplies[0], risk
 
 
 def _outcomes(system: Checked, load_mw: Floats) -> Iterator[tuple[float, Checked]]:

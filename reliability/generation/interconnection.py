@@ -13,11 +13,13 @@ from reliability.generation.assessment import result_of
 from reliability.generation.outage_distribution import Distribution
 from reliability.generation.outage_tables import outage_table
 from reliability.generation.recursion import convolve_listed, product
-from reliability.generation.supply import NO_RISK, Risk, Supply, forecast_mw
+from reliability.generation.risk import NO_RISK, Risk, forecast_mw
+from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats, tie_mw
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, number
 from reliability.model.load import DurationCurve
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 from reliability.model.unit import Unit
 from reliability.results.result import Result
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from reliability.generation.derating import shared_between_neighbours
 from reliability.generation.variation import Drawn
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, distribution, numbers, shown, whole
 from reliability.model.input_table import Table
-from reliability.model.system import Checked
 from reliability.model.timeline import timestamps_of
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 from reliability.generation.capacity_value import effective_mw, garver_slope
 from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.maintenance_search import Blocks, annealed, levelled
-from reliability.generation.supply import forecast_mw
+from reliability.generation.risk import forecast_mw
 from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, shown, whole
 from reliability.model.load import DurationCurve
 from reliability.model.schedule import Windows
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 
 # Exact moves take an assessment for each block; this many units times blocks is the most they get.
 _EXACT_MOVES = 10_000
@@ -28,6 +30,7 @@ def plan_maintenance(
     windows: Mapping[Any, Any] | None = None,
     blocks: Mapping[Any, Sequence[int]] | None = None,
     max_units_out: int | None = None,
+    every_year: bool | None = None,
 ) -> pd.DataFrame:
     """A maintenance table that gives each unit its ``maintenance_weeks``, in whole weeks.
 
@@ -46,10 +49,21 @@ def plan_maintenance(
         For a unit, the lengths of the blocks that its weeks are taken in. The default is one block.
     max_units_out
         The most units on maintenance in any week.
+    every_year
+        Whether one plan is repeated in each year of the load, with weeks counted from the year's start.
+        It is made for all the years together, as no planner knows which weather will come. By default
+        it is, if the load has several years and no window reaches beyond the first.
     """
     choice(method, "method", ("reserve", "risk", "optimal"))
     c = checked(system)
-    calendar = _Calendar(c)
+    if every_year is None:
+        weeks = [week for spans in (windows or {}).values() for week in np.ravel(spans)]
+        every_year = c.timeline.year_of_step().any() and not any(
+            isinstance(w, Real) and w > 52 for w in weeks
+        )
+    calendar = _Calendar(
+        c, c.timeline.year_starts().to_numpy() if every_year else np.zeros(1, dtype=np.int64)
+    )
     wanted = calendar.blocks(windows or {}, blocks or {}, max_units_out)
     if not len(wanted.unit):
         return calendar.table(wanted, wanted.unit)
@@ -112,17 +126,20 @@ def _searched(calendar: "_Calendar", blocks: Blocks, plans: list[Ints], factor: 
 
 
 class _Calendar:
-    """The whole weeks of a system's period."""
+    """The whole weeks of a plan, which begins anew at each of the steps ``starts``."""
 
-    def __init__(self, system: Checked) -> None:
+    def __init__(self, system: Checked, starts: Ints) -> None:
         timeline = system.timeline
         if isinstance(system.demand.summary, DurationCurve):
             system.require_series("plan_maintenance")
         self.system, self.steps = system, round(168 / timeline.step_h)
         if abs(self.steps * timeline.step_h - 168) > 1e-6:
             raise InputError(f"steps of {timeline.step_h:g} h do not divide a week", table="load")
-        self.weeks = timeline.steps // self.steps
-        self.week_of_day = np.minimum(timeline.days[1] // self.steps, self.weeks)
+        self.starts = starts
+        self.weeks = int(np.diff(starts, append=timeline.steps).min()) // self.steps
+        last = timeline.days[1]
+        since_start = last - starts[starts.searchsorted(last, side="right") - 1]
+        self.week_of_day = np.minimum(since_start // self.steps, self.weeks)
 
     def by_week(self, daily: Floats, combine: np.ufunc, empty: float, rest: int = 0) -> Floats:
         """Daily values combined by week; with ``rest=1``, the days after the last week follow."""
@@ -133,9 +150,12 @@ class _Calendar:
     def windows(self, blocks: Blocks, plan: Ints) -> Windows:
         fixed, placed = self.system.maintenance, plan >= 0
         return Windows(
-            np.r_[fixed.unit, blocks.unit[placed]],
-            np.r_[fixed.start, plan[placed] * self.steps],
-            np.r_[fixed.end, (plan + blocks.weeks)[placed] * self.steps],
+            np.r_[fixed.unit, np.tile(blocks.unit[placed], len(self.starts))],
+            np.r_[fixed.start, np.add.outer(self.starts, plan[placed] * self.steps).ravel()],
+            np.r_[
+                fixed.end,
+                np.add.outer(self.starts, (plan + blocks.weeks)[placed] * self.steps).ravel(),
+            ],
         )
 
     def lole(self, blocks: Blocks, plan: Ints, also: tuple[int, Bools] | None = None) -> Floats:
@@ -215,8 +235,10 @@ class _Calendar:
         cap = len(self.system.fleet) if cap is None else whole(cap, "max_units_out")
         room = np.full(self.weeks, cap)
         for unit in np.unique(fixed.unit):
-            out = fixed.covers(unit, steps)[: self.weeks * self.steps]
-            room -= out.reshape(self.weeks, self.steps).any(axis=1)
+            out = fixed.covers(unit, steps)[
+                np.add.outer(self.starts, np.arange(self.weeks * self.steps))
+            ]
+            room -= out.reshape(len(self.starts), self.weeks, self.steps).any(axis=(0, 2))
         if room.min(initial=0) < 0:
             raise InputError(
                 f"max_units_out: the maintenance given exceeds it in week {room.argmin() + 1}"

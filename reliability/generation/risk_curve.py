@@ -1,22 +1,21 @@
 """A system's risk as its load is scaled or shifted, and the load at which it meets a target."""
 
 import math
-from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 
 from reliability.generation.assessment import curve_figures, figures_of
+from reliability.generation.common_outages import with_blocks
 from reliability.generation.energy_limits import dispatched_risk
-from reliability.generation.supply import Supply, forecast_mw
+from reliability.generation.risk import forecast_mw
+from reliability.generation.search import last_within, unreachable
+from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice
 from reliability.model.load import DurationCurve
-from reliability.model.system import Checked
 from reliability.results.indices import MAIN, Figure
-
-# Searches end on a grid of one watt.
-_PER_MW = 1_000_000
 
 
 class RiskCurve:
@@ -25,33 +24,51 @@ class RiskCurve:
     def __init__(self, system: Checked, index: str) -> None:
         self.system, self.index = system, choice(index, "index", MAIN)
         self.frequency = index == "flol" and system.demand.summary is None
-        self.supply = None if system.energy_limits else Supply(system, frequency=self.frequency)
         self.load_mw = forecast_mw(system)
-        # One table for all steps makes the order of the loads irrelevant, which saves most work.
-        self.unordered = (
-            self.supply is not None
-            and self.supply.variation is None
-            and index != "flol"
+        self.supply, merged = None, system
+        if not system.energy_limits:
+            merged, left = with_blocks(system)
+            # Where events remain, or decide whether FLOL is known, each load takes its own study.
+            if not left and not (self.frequency and system.common_outages):
+                self.supply = Supply(merged, frequency=self.frequency)
+        self._sort_loads()
+
+    def _sort_loads(self) -> None:
+        """One table for all steps makes the order of the loads irrelevant, which saves most work."""
+        system, timeline, v = (
+            self.system,
+            self.system.timeline,
+            self.supply and self.supply.variation,
+        )
+        self.unordered = bool(
+            self.supply
+            and not (v and (len(v.seldom) or len(v.hourly)))
+            and self.index != "flol"
             and system.demand.summary is None
         )
-        timeline = system.timeline
-        levels_mw = timeline.daily_max(self.load_mw) if index == "lole" else self.load_mw
-        order = np.argsort(-levels_mw, axis=None)
-        each = {"lole": 1, "lolp": 1 / timeline.steps}.get(index, timeline.step_h)
-        self._falling_mw = levels_mw.ravel()[order]
-        self._rising_mw = self._falling_mw[::-1].copy()
-        self._weights = system.weights[order // levels_mw.shape[1]] * each
+        self._firm_mw = v.firm_mw if v else None
+        if self.unordered:
+            net_mw = self.load_mw - v.firm_mw if v else self.load_mw
+            levels_mw = timeline.daily_max(net_mw) if self.index == "lole" else net_mw
+            order = np.argsort(-levels_mw, axis=None)
+            each = {"lole": 1, "lolp": 1 / timeline.steps}.get(self.index, timeline.step_h)
+            self._falling_mw = levels_mw.ravel()[order]
+            self._rising_mw = self._falling_mw[::-1].copy()
+            self._weights = system.weights[order // levels_mw.shape[1]] * each
 
     def of(self, supply: Supply) -> "RiskCurve":
         """The same curve for a part of the fleet."""
         curve = copy(self)
         curve.supply = supply
+        if supply.variation and supply.variation.firm_mw is not self._firm_mw:
+            curve._sort_loads()
         return curve
 
     def less(self, relief_mw: Floats) -> "RiskCurve":
         """The same curve with a lower load in each step."""
         curve = copy(self)
-        curve.load_mw, curve.unordered = self.load_mw - relief_mw, False
+        curve.load_mw = self.load_mw - relief_mw
+        curve._sort_loads()
         return curve
 
     def figures(self, added_mw: float = 0.0, scale: float = 1.0) -> dict[str, Figure]:
@@ -67,7 +84,7 @@ class RiskCurve:
 
     def __call__(self, added_mw: float = 0.0, scale: float = 1.0) -> float:
         """The value of the curve's index."""
-        if not (self.supply and self.unordered and scale):
+        if not (self.supply and self.unordered and scale and (scale == 1 or self._firm_mw is None)):
             value = self.figures(added_mw, scale)[self.index].value
             if math.isnan(value):
                 raise InputError(f"index: this system gives no {self.index}; assess says why")
@@ -110,67 +127,3 @@ class RiskCurve:
         if found is None:
             raise unreachable(self.index, target, "no load is high enough to exceed it")
         return round(start_mw + found, 6)
-
-
-def unreachable(index: str, target: float, cause: str) -> InputError:
-    return InputError(f"the target {index} = {target:.6g} cannot be reached: {cause}")
-
-
-def last_within(
-    risk: Callable[[float], float],
-    target: float,
-    stride_mw: float,
-    limit_mw: float,
-    per_mw: int = _PER_MW,
-) -> float | None:
-    """The largest MW at which a rising ``risk`` is within ``target``, searching out from 0.
-
-    ``None`` if the risk is still within it at ``limit_mw``.
-    """
-    inner, outer, stride_mw = 0.0, 0.0, max(stride_mw, 1e-3)
-    inside = within(risk(0.0), target)
-    while within(risk(outer), target) == inside:
-        if abs(outer) >= limit_mw:
-            return None
-        inner, outer = outer, outer * 1.5 + (stride_mw if inside else -stride_mw)
-    return crossing(risk, target, min(inner, outer), max(inner, outer), per_mw)
-
-
-def within(risk: float, target: float) -> bool:
-    """Whether a risk meets a target. Float noise does not break a tie."""
-    return risk <= target * (1 + 1e-11)
-
-
-def crossing(
-    risk: Callable[[float], float],
-    target: float,
-    low_mw: float,
-    high_mw: float,
-    per_mw: int = _PER_MW,
-) -> float:
-    """The last point of a grid that is within ``target``. ``low_mw`` must be."""
-    low, high = math.floor(low_mw * per_mw + 1e-3), math.ceil(high_mw * per_mw - 1e-3)
-
-    def excess(point: int) -> float:
-        value = risk(point / per_mw)
-        size = abs(math.log(value / target)) if value > 0 < target else math.inf
-        return -size if within(value, target) else size
-
-    below, above, last = excess(low), excess(high), 0
-    if math.copysign(1, above) < 0:
-        return high / per_mw
-    # False position on the logarithm, which is nearly straight; halving where it is not.
-    for attempt in range(400):
-        if high - low <= 1:
-            break
-        straight = attempt < 12 and 0 < above - below < math.inf
-        share = min(max(-below / (above - below), 0), 1) if straight else 0.5
-        middle = min(max(low + round(share * (high - low)), low + 1), high - 1)
-        value = excess(middle)
-        side = int(math.copysign(1, value))
-        if side < 0:
-            low, below, above = middle, value, above / (2 if last < 0 else 1)
-        else:
-            high, above, below = middle, value, below / (2 if last > 0 else 1)
-        last = side
-    return low / per_mw

@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 from reliability.generation.assessment import figures_of
 from reliability.generation.capacity_value import with_copies
 from reliability.generation.energy_limits import dispatched_risk
+from reliability.generation.risk import forecast_mw
 from reliability.generation.risk_curve import RiskCurve
-from reliability.generation.supply import Supply, forecast_mw
+from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, listed, numbers, shown
 from reliability.model.input_table import Table
 from reliability.model.load import DurationCurve
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 from reliability.model.unit import Unit
+from reliability.results.frames import figures_frame
 from reliability.results.indices import Figure
-from reliability.results.result import figures_frame
 
 
 def risk_by_peak_load(system: System, peaks_mw: ArrayLike) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.generation import onset, stepwise
+from reliability.generation import common_outages, onset, stepwise, weather
 from reliability.generation.outage_distribution import (
     CHANCE,
     FLOW,
@@ -16,45 +16,17 @@ from reliability.generation.outage_distribution import (
     nothing,
 )
 from reliability.generation.recursion import Recursion, recursions
+from reliability.generation.risk import Risk
 from reliability.generation.variation import Drawn, Variation
 from reliability.model.arrays import Floats, Ints, tie_mw
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError
 from reliability.model.states import NET_FLOW, PROBABILITY, SPLIT_FLOW, common_step_mw
-from reliability.model.system import Checked
-from reliability.results.indices import Steps
 
 _KEPT_STATES = 5_000_000
 # A fleet that never changes serves all steps, so they need no list.
 _ALL = np.zeros(0, dtype=np.int64)
 Tables = Sequence[Distribution]
-
-
-class Risk(NamedTuple):
-    """Arrays by bound (one row if exact), load level and step. Frequencies may be NaN."""
-
-    probability: Floats
-    shortfall_mw: Floats
-    frequency_per_h: Floats
-    onset: Floats
-
-    def added(self, other: "Risk", weight: float) -> "Risk":
-        """This risk plus a share of another."""
-        return Risk(*(own + weight * more for own, more in zip(self, other, strict=True)))
-
-    def steps(self, system: Checked) -> Steps:
-        """The risk of each step, averaged over the load levels of the forecast."""
-        step_h = system.timeline.step_h
-        events = (
-            self.frequency_per_h if step_h == 1 else self.frequency_per_h * step_h
-        ) + self.onset
-        rows = (
-            values[:, 0] if len(system.weights) == 1 else system.weights @ values
-            for values in (self.probability, self.shortfall_mw, events)
-        )
-        return Steps(system.timeline, system.demand.total_mw, *rows)
-
-
-NO_RISK = Risk(*np.zeros((4, 1, 1, 1)))
 
 
 class _Leaf(NamedTuple):
@@ -65,41 +37,32 @@ class _Leaf(NamedTuple):
     after: int
 
 
-def forecast_mw(system: Checked) -> Floats:
-    """The load in each step, with a row for each level of the forecast."""
-    if system.multipliers.tolist() == [1]:
-        return system.demand.total_mw[None]
-    return system.multipliers[:, None] * system.demand.total_mw
-
-
-def refuse_dependent_outages(system: Checked) -> None:
-    """Raise if the system has what independent units on one bus cannot stand for."""
-    system.refuse_storage("an outage table")
-    events = system.common_outages
-    if events and any(map(len, [*events.units, *events.loads])):
-        cause = "outage tables need independent units and loads; use composite.assess"
-        raise InputError(cause, table="common_outages")
-
-
 class Supply:
     """The tables of a system's fleet. Small ones are kept for the next load."""
 
     def __init__(
         self, system: Checked, *, frequency: bool = True, drawn: Mapping[int, Drawn] | None = None
     ) -> None:
-        refuse_dependent_outages(system)
+        system.refuse_storage("an outage table")
+        if common_outages.events_of_units(system):
+            cause = "this study needs independent units; generation.assess and planning take such events"
+            raise InputError(cause, table="common_outages")
         if system.energy_limits:
             cause = "this study needs a fixed dispatch of these units; pass generation.peak_shaved(system)"
             raise InputError(cause, table="energy_limits")
         self.system = system
         varies = system.maintenance or system.capacity_profiles or system.rate_profiles
-        self.variation = Variation(system, drawn or {}) if varies or drawn else None
+        large = weather.is_large(system) and not drawn
+        self.variation = Variation(system, drawn or {}, not large) if varies or drawn else None
         pool = self.variation.pool if self.variation else system.fleet.states
-        self.without_rates = _units_without_rates(system) if frequency else []
+        self.without_rates = units_without_rates(system) if frequency else []
         self.frequency = frequency and not self.without_rates and not drawn
         full_mw = system.fleet.capacity_mw.sum()
         self.tie = tie_mw(full_mw + sum(mw.max() for mw in system.capacity_profiles.values()))
-        hourly_exact, self.hourly_step_mw = self._hourly_grid()
+        self.weather = None
+        if large and self.variation:
+            self.weather = weather.WeatherRisk(self.variation, self.tie, self.frequency)
+        hourly_exact, self.hourly_step_mw = (False, None) if large else self._hourly_grid()
         rows = (NET_FLOW if hourly_exact else SPLIT_FLOW) if self.frequency else PROBABILITY
         self.recursions = recursions(pool, rows, None if self.variation else system.fleet.step_mw)
         self._kept: list[tuple[_Leaf, Tables]] = []
@@ -198,6 +161,8 @@ class Supply:
             part = copy(self)
             part._kept = list(zip(leaves, tables, strict=True))
             part.variation = v.without(units) if v else None
+            if self.weather and part.variation:
+                part.weather = weather.WeatherRisk(part.variation, self.tie, False, units)
             yield part
 
     def risk(self, load_mw: Floats) -> Risk:
@@ -205,6 +170,14 @@ class Supply:
         if self.variation is None:
             sums = [t.beyond(t.installed_mw - load_mw, self.tie) for t in self.only_tables()]
             return self._finished(sums[0][None] if len(sums) == 1 else np.array(sums))
+        if self.weather:
+            bounds = self.weather.tail_sums(load_mw)
+            risk = self._finished(bounds)
+            return (
+                risk._replace(onset=self.weather.onset(load_mw, bounds[:, CHANCE]))
+                if self.frequency
+                else risk
+            )
         net_mw = load_mw - self.variation.firm_mw
         rows = self.recursions[0].weights.shape[1]
         sums_by_step = np.empty((2, rows + 1, *load_mw.shape))
@@ -307,12 +280,14 @@ def _groups(steps: Ints, label: Ints) -> list[Ints]:
     return np.split(steps[order], np.flatnonzero(np.diff(label[order])) + 1) if len(steps) else []
 
 
-def _units_without_rates(system: Checked) -> list[object]:
+def units_without_rates(system: Checked) -> list[object]:
     """The names of the units that change state, but whose rates of doing so are not known."""
     fleet = system.fleet
     names = []
     for unit in np.isnan(fleet.mttr_h).nonzero()[0].tolist():
-        if unit in fleet.multi_state:
+        if unit in fleet.blocks:
+            unknown = False
+        elif unit in fleet.multi_state:
             states = fleet.multi_state[unit]
             pairs = zip(states.state_capacities_mw, states.state_probabilities, strict=True)
             unknown = not states.state_rates_per_h and len({mw for mw, p in pairs if p}) > 1

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from reliability.generation import stepwise
 from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError
 from reliability.model.states import States, joined, two_state
-from reliability.model.system import Checked
 
 _MAX_VALUES = 64
 _MAX_FLEETS = 512
@@ -38,7 +38,8 @@ class Drawn(NamedTuple):
 class Variation:
     """``fleets`` has a row for each fleet: the entry of ``pool`` for each ``seldom`` unit, or -1."""
 
-    def __init__(self, system: Checked, drawn: Mapping[int, Drawn]) -> None:
+    def __init__(self, system: Checked, drawn: Mapping[int, Drawn], shared: bool = True) -> None:
+        """Unless tables are ``shared``, every unit with a profile that can fail is ``hourly``."""
         self.system, self.drawn = system, drawn
         steps, fleet, windows = system.timeline.steps, system.fleet, system.maintenance
         self.listed = fleet.states
@@ -47,7 +48,7 @@ class Variation:
         firm = {unit for unit in profiled if not system.outage_rate(unit).any()}
         self.firm = np.array(sorted(firm), dtype=np.int64)
         self.firm_mw = self._capacity_of(self.firm)
-        values = self._seldom_changing(sorted(profiled - firm))
+        values = self._seldom_changing(sorted(profiled - firm)) if shared else {}
         hourly = sorted(profiled - firm - values.keys() | drawn.keys())
         self.hourly = self.by_size(np.array(hourly, dtype=np.int64))
         self.seldom = np.union1d(
@@ -152,13 +153,15 @@ class Variation:
         for values, profiles in ((mw, system.capacity_profiles), (rate, system.rate_profiles)):
             for row, unit in enumerate(units.tolist()):
                 if unit in profiles:
-                    values[row] = profiles[unit][steps]
+                    values[row] = profiles[unit].take(steps)
         service = np.ones((len(steps), len(units)), dtype=bool)
         if maintained and len(self.maintained):
             _, own, columns = np.intersect1d(units, self.maintained, return_indices=True)
             service[:, own] = self.in_service[np.ix_(self.run[steps], columns)]
         mw, rate = mw.T * service, rate.T
-        special = [u in self.drawn or u in fleet.multi_state for u in units.tolist()]
+        special = [
+            u in self.drawn or u in fleet.multi_state or u in fleet.blocks for u in units.tolist()
+        ]
         parts = []
         for is_special, group in groupby(range(len(units)), key=special.__getitem__):
             run = list(group)

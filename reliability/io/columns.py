@@ -1,143 +1,87 @@
 """Finding a sheet's header row, and which of its columns are which of a table."""
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
-from typing import Any
-
-import pandas as pd
+from collections.abc import Collection, Sequence
 
 from reliability.io import headers
-from reliability.io.sheets import NUMBER, Score, Sheet
-from reliability.model.errors import InputError, choice, listed, warn
+from reliability.io.clock import looks_like_time
+from reliability.io.options import Log, Options
+from reliability.io.sheets import DATA_ROW, NUMBER, Score, Sheet
+from reliability.model.errors import InputError, suggestion
 
-SERIES = {"load": "power", "unit_capacity_mw": "power", "unit_outage_rate": "share"}
+_NUMBER = re.compile(r"[+-]?[\d.,' ]*\d[.,]?([eE][+-]?\d+)?\s*%?")
 
 
 def score_for(table: str, names: Collection[str]) -> Score:
-    """``names`` are those of the buses or units that head the columns of a series."""
+    """How many cells of a row are known headers or ``names``; or ``DATA_ROW`` if it holds data.
+
+    Numbers can head columns only as names, as years, or as the hours of a day.
+    """
     meaning = headers.meanings(table)
 
-    def score(row: Any) -> int:
-        # A row of numbers is a header only if every one of them names a bus.
+    def score(row: Sequence[str]) -> int:
         cells = [cell.strip().strip(NUMBER) for cell in row if cell.strip()]
-        known = headers.known_in(cells, meaning, ())
-        return (
-            headers.known_in(cells, meaning, names)
-            if known or (set(cells) <= set(names) and len(set(cells)) == len(cells))
-            else 0
+        values = [
+            c for c in cells if c not in names and (_NUMBER.fullmatch(c) or looks_like_time(c))
+        ]
+        labelled = len(values) < len(cells) and not any(map(looks_like_time, cells[:1]))
+        years = len(values) > 1 and all(re.fullmatch(r"(19|20)\d\d", cell) for cell in values)
+        counts = [
+            int(cell.split(":")[0]) if re.fullmatch(r"\d\d?(:00)?", cell) else -1 for cell in values
+        ]
+        hours = counts in (list(range(24)), list(range(1, 25)))
+        if years and not labelled:
+            years = list(map(int, values)) == list(
+                range(int(values[0]), int(values[0]) + len(values))
+            )
+        is_header = (
+            table == "load" and (years or (hours and labelled)) and len(set(values)) == len(values)
         )
+        if (values and not is_header) or (
+            len(set(cells)) < len(cells) and set(cells) <= set(names)
+        ):
+            return DATA_ROW
+        return sum(headers.folded(cell) in meaning or cell in names for cell in cells) + len(values)
 
     return score
 
 
-def hour_by_hour(sheet: Sheet, names: Collection[str]) -> Sheet:
-    """A table with a date and 24 columns of hours in each row, as one with a row for each hour."""
-    columns = list(sheet.cells.columns)
-    found = [re.fullmatch(r"(?:he|hr?|hour)?(\d\d?)", headers.folded(c)) for c in columns[1:]]
-    hours = [int(match[1]) if match else None for match in found]
-    if (
-        hours not in (list(range(24)), list(range(1, 25)))
-        or headers.meanings("load").get(headers.folded(columns[0]), ("",))[0] != "date"
-        or set(columns) & set(names)
-    ):
-        return sheet
-    cells = {
-        columns[0]: sheet.cells[columns[0]].to_numpy().repeat(24),
-        "hour_ending": [str(hour) for hour in range(1, 25)] * len(sheet.cells),
-        "load_mw": sheet.cells[columns[1:]].to_numpy().ravel(),
-    }
-    return replace(sheet, cells=pd.DataFrame(cells, sheet.cells.index.repeat(24), dtype=object))
-
-
 def known_columns(
-    sheet: Sheet, table: str, names: Collection[str], exact: bool
+    sheet: Sheet, table: str, options: Options, log: Log, exact: bool
 ) -> dict[str, tuple[str, float]]:
     """For each of the table's columns that is there, its header and its factor."""
     meaning, found = headers.meanings(table), dict[str, tuple[str, float]]()
     own = {headers.folded(column) for column in headers.COLUMNS[table]}
-    for header in sorted(sheet.cells.columns, key=lambda header: headers.folded(header) not in own):
-        column, factor = meaning.get(headers.folded(header), (None, 1.0))
-        if (
-            column is None
-            or header in names
-            or (
-                exact
-                and (
-                    header != column
-                    or (table in SERIES and column in headers.TIMES.keys() - {"timestamp"})
-                )
+    settled = set()
+    for name, header in {} if exact else options.columns.items():
+        column, factor = meaning.get(headers.folded(name), (None, 1.0))
+        if column is None and header in sheet.cells.columns and not headers.is_column(name):
+            raise InputError(
+                f"columns: {name!r} is not a column of {table}{suggestion(name, headers.COLUMNS[table])}"
             )
-        ):
+        if column is not None and (header is None or header in sheet.cells.columns):
+            log.used.add(("columns", name))
+            settled.add(column)
+            if header is not None:
+                found[column] = (
+                    header,
+                    factor if factor != 1 else headers.stated_factor(header, table, column),
+                )
+    free = [header for header in sheet.cells.columns if header not in dict(found.values())]
+    for header in sorted(free, key=lambda header: headers.folded(header) not in own):
+        column, factor = meaning.get(headers.folded(header), (None, 1.0))
+        if column is None or column in settled or (exact and header != column):
             continue
         if column not in found:
             found[column] = header, factor
         elif headers.COLUMNS[table][column][0] != headers.TEXT and (
             headers.folded(found[column][0]) not in own or headers.folded(header) in own
         ):
-            raise sheet.error(
-                None,
-                header,
-                f"this column and {found[column][0]!r} could both be {column}; "
-                "give one of them that name, or remove one",
-            )
-    for header in sheet.cells.columns if not exact and table not in SERIES else ():
-        base = headers.folded(re.sub(r"[(\[].*", "", header))
-        if (
-            headers.folded(header) not in meaning
-            and base in meaning
-            and meaning[base][0] not in found
-        ):
-            raise sheet.error(
-                None, header, f"the unit in this header is not known; call it {meaning[base][0]}"
-            )
+            cause = f"this column and {found[column][0]!r} could both be {column}; give columns={{{column!r}: ...}}"
+            raise sheet.error(None, header, cause)
+    for header in () if exact else free:
+        column = meaning.get(headers.folded(re.sub(r"[(\[].*", "", header)), ("",))[0]
+        if headers.folded(header) not in meaning and column and column not in (*found, *settled):
+            cause = f"the unit in this header is not known; if it is that of {column}, give columns={{{column!r}: {header!r}}}"
+            raise sheet.error(None, header, cause)
     return found
-
-
-def series_columns(
-    sheet: Sheet,
-    table: str,
-    found: dict[str, tuple[str, float]],
-    load_column: str | None,
-    names: Collection[str],
-    exact: bool,
-) -> tuple[Sheet, dict[str, tuple[str, float]]]:
-    """Add the columns that are named after buses or units, or the only one that can be the load."""
-    rest = [
-        header for header in sheet.cells.columns if header not in {h for h, _ in found.values()}
-    ]
-    if table == "load" and load_column:
-        wanted = choice(load_column, f"{sheet.source}: load_column", list(sheet.cells.columns))
-        found, rest = (
-            {c: own for c, own in found.items() if c in headers.TIMES and own[0] != wanted},
-            [wanted],
-        )
-    elif table == "load" and found.keys() & {"load_mw", "daily_peak_mw"}:
-        if rest and not exact:
-            warn(f"{sheet.source}: the columns {listed(rest)} are not read")
-        return sheet, found
-    elif table != "load" or exact or (rest and set(rest) <= set(names)) or not rest:
-        return sheet, found | {header: (header, 1.0) for header in rest}
-    if len(rest) > 1:
-        raise InputError(
-            f"the columns {listed(rest)} are not all buses; say which is the load with load_column",
-            table=sheet.source,
-        )
-    if not found and re.fullmatch(r"[\d\s.,'+-]+([eE][+-]?\d+)?", rest[0]):
-        # The file has no header, so what was taken for one is its first value.
-        first = pd.DataFrame(
-            {rest[0]: [rest[0]]},
-            [sheet.cells.index[0] - 1 if len(sheet.cells) else 1],
-            dtype=object,
-        )
-        sheet = replace(sheet, cells=pd.concat([first, sheet.cells]))
-    unit = re.search(r"(?<![a-z])([kmg]w)h?(?![a-z])", rest[0].lower())
-    if unit and unit[0].endswith("h") and not load_column:
-        raise sheet.error(
-            None,
-            rest[0],
-            "this is energy, which is the load only if the steps are hours; if so, name it as load_column",
-        )
-    return sheet, found | {
-        "load_mw": (rest[0], headers.units_of("power")[unit[1]] if unit else 1.0)
-    }

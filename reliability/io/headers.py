@@ -1,9 +1,11 @@
 """The names under which tables and columns turn up, and the units that a header may state."""
 
 import re
-from collections.abc import Collection
+from functools import cache
 
-TEXT, FLAG, LIST, TIME = "text", "flag", "list", "time"
+from reliability.model.profiles import PROFILES
+
+TEXT, FLAG, LIST, TIME, YEAR = "text", "flag", "list", "time", "year"
 _SCALES: dict[str, dict[str, float]] = {
     "power": {"mw": 1, "mwe": 1, "mva": 1, "kw": 1e-3, "gw": 1e3},
     "energy": {"mwh": 1, "kwh": 1e-3, "gwh": 1e3},
@@ -27,7 +29,7 @@ _OUTAGES = {
         "share",
         "for efor eford dafor wefor outagerate unavailability equivalentforcedoutagerate",
     ),
-    "mttr_h": ("hours", "mttr repairtime repair meantimetorepair outageduration duration"),
+    "mttr_h": ("hours", "mttr repairtime repair meantimetorepair outageduration"),
     "mttf_h": ("hours", "mttf meantimetofailure"),
     "failure_rate_per_yr": (
         "",
@@ -41,6 +43,8 @@ _WINDOW = {
     "start": (TIME, "from startdate"),
     "end": (TIME, "enddate"),
 }
+_SERVICE = {"group": (TEXT, ""), "first_year": (YEAR, ""), "last_year": (YEAR, "")}
+OUTAGE_COLUMNS = tuple(_OUTAGES)
 _SIZE = {
     "name": (TEXT, "id"),
     "power_mw": ("power", "power capacity"),
@@ -73,7 +77,8 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
             "capacity pmax maxcapacity installedcapacity nameplate "
             "nameplatecapacity size unitsize rating cap icap pnom mw",
         ),
-        "count": ("", "number quantity numberofunits noofunits"),
+        "count": ("", "quantity numberofunits noofunits unitcount"),
+        **_SERVICE,
         "maintenance_weeks": ("", "scheduledmaintweeks maintweeks"),
         **dict.fromkeys(
             ("state_capacities_mw", "state_probabilities", "state_rates_per_h", "state_hours"),
@@ -104,13 +109,22 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         "from_bus": (TEXT, "from fbus"),
         "to_bus": (TEXT, "to tbus"),
         "rating_mw": ("power", "rating ratea contrating capacity limit"),
+        "reverse_rating_mw": ("power", "backwardrating"),
         "reactance_pu": ("", "reactance x xpu"),
+        "phase_shift_deg": ("", ""),
+        "controllable": (FLAG, ""),
         **_OUTAGES,
+        "mttr_h": ("hours", f"{_OUTAGES['mttr_h'][1]} duration"),
+    },
+    "interfaces": {
+        "name": (TEXT, "id interface"),
+        "branches": (LIST, "lines"),
+        "limit_mw": ("power", ""),
+        "reverse_limit_mw": ("power", ""),
     },
     "maintenance": _WINDOW,
     "energy_limits": {**_WINDOW, "energy_mwh": ("energy", "energy"), "probability": ("share", "")},
-    "unit_capacity_mw": TIMES,
-    "unit_outage_rate": TIMES,
+    **dict.fromkeys(PROFILES, TIMES),
     "common_outages": {
         "name": (TEXT, "id"),
         **dict.fromkeys(("units", "branches", "loads"), (LIST, "")),
@@ -120,9 +134,22 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         **_SIZE,
         "efficiency": ("share", "roundtripefficiency rte"),
         "initial_mwh": ("energy", "initial"),
+        **dict.fromkeys(
+            ("charge_mw", "reservoir_charge_mw", "reservoir_discharge_mw"), ("power", "")
+        ),
+        **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "carry_over"), ("share", "")),
+        **_SERVICE,
         **_OUTAGES,
     },
-    "shiftable_demand": {**_SIZE, "max_delay_h": ("hours", "maxdelay")},
+    "shiftable_demand": {
+        **_SIZE,
+        "max_delay_h": ("hours", "maxdelay"),
+        "payback_mw": ("power", ""),
+        **dict.fromkeys(
+            ("borrow_efficiency", "payback_efficiency", "interest_per_h"), ("share", "")
+        ),
+        **_OUTAGES,
+    },
     "components": {
         "name": (TEXT, "id component"),
         "kind": (TEXT, ""),
@@ -159,6 +186,11 @@ COLUMNS["defaults"] = {
     name: COLUMNS["components"][name]
     for name in ("type", "failure_rate_per_yr", "failure_rate_per_km_yr", "repair_h", "switching_h")
 }
+# The tables with a row for each step, and the kind of their values.
+SERIES = {"load": "power"} | {
+    name: "energy" if name.endswith("_mwh") else "power" if name.endswith("_mw") else "share"
+    for name in PROFILES
+}
 _OTHER_TABLES = {
     "generators": "units",
     "demand": "load",
@@ -181,6 +213,7 @@ def units_of(kind: str) -> dict[str, float]:
     return _SCALES.get(kind, {})
 
 
+@cache
 def meanings(table: str) -> dict[str, tuple[str, float]]:
     """For each folded header, its column and the factor to that column's unit."""
     found = {}
@@ -199,6 +232,21 @@ def meanings(table: str) -> dict[str, tuple[str, float]]:
     return found | {folded(column): (column, 1.0) for column in COLUMNS[table]}
 
 
-def known_in(row: Collection[str], meaning: Collection[str], names: Collection[str]) -> int:
-    """How many cells of a row are known headers, or are among ``names``."""
-    return sum(folded(cell) in meaning or cell.strip() in names for cell in row)
+def is_column(name: str) -> bool:
+    """Whether any table has a column of this name."""
+    return any(folded(name) in meanings(table) for table in COLUMNS)
+
+
+def stated_factor(header: str, table: str, column: str) -> float:
+    """The factor from a unit that a header ends with, such as "Summer (GW)", to the column's own."""
+    unit = re.search(r"([a-z]+|%)\W*$", header.lower())
+    return units_of(COLUMNS[table][column][0]).get(unit[1], 1.0) if unit else 1.0
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell states a unit of measure, and nothing else."""
+    return any(folded(cell) in units for units in _SCALES.values())
+
+
+def is_total(cell: str) -> bool:
+    return bool(re.fullmatch(r"(grand|annual|system)?(totals?|sum|summe|gesamt)", folded(cell)))

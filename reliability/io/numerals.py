@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from reliability.io.sheets import NUMBER, Sheet
 from reliability.model.arrays import Floats
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_ONLY_PLAIN = re.compile(r"[0-9.eE+-]*")
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([a-zA-Z]+|%)")
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014"))
 _UNLIMITED = frozenset(("inf", "+inf", "infinity", "unlimited", "\u221e"))
@@ -37,8 +39,8 @@ def decimal_sign(sheet: Sheet, columns: list[str]) -> str:
     """The decimal sign that the numbers of a sheet show. If they could have either, that is an error."""
     doubt = None
     for column in columns:
-        large = False
-        for row, cell in sheet.cells[column].items():
+        large, joined = False, "".join(sheet.cells[column].tolist())
+        for row, cell in sheet.cells[column].items() if "." in joined or "," in joined else ():
             text = _split(cell)[0]
             if cell.startswith(NUMBER) or ("." not in text and "," not in text):
                 large |= len(text) == 3 and text.isdigit()
@@ -62,6 +64,10 @@ def numbers(
     sheet: Sheet, column: str, decimal: str, factor: float, units: Mapping[str, float]
 ) -> Floats:
     """A column in its proper unit, with NaN for blanks. A cell may state one of ``units`` itself."""
+    texts = sheet.cells[column].tolist()
+    if factor == 1 and decimal == "." and _ONLY_PLAIN.fullmatch("".join(texts)):
+        with suppress(ValueError):
+            return np.fromiter(map(float, texts), float, len(texts))
     code, cells = pd.factorize(sheet.cells[column])
     values = np.empty(len(cells))
     for i, cell in enumerate(cells):

@@ -1,37 +1,61 @@
 """The HDF5 files of NREL's Probabilistic Resource Adequacy Suite."""
 
-from functools import partial
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliability.io.case import PathLike
+from reliability.io.case import PathLike, naming_files
 from reliability.io.foreign import LeftOut
 from reliability.io.sheets import MAX_BYTES, checked_file
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError
-from reliability.model.system import System
+from reliability.model.system import TABLES, System
 from reliability.runtime.extras import extra
 
-_HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
+_VERSIONS = ("0.5", "0.6", "0.7", "0.8", "0.9")
+_HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0, "y": 8760.0}
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
+_GROUPS = {
+    "regions",
+    "generators",
+    "storages",
+    "generatorstorages",
+    "demandresponses",
+    "lines",
+    "interfaces",
+}
+_CORE = {
+    "region": "bus",
+    "category": "group",
+    "region_from": "from_bus",
+    "region_to": "to_bus",
+    "region1": "from_bus",
+    "region2": "to_bus",
+}
 
 
 def read_pras(path: PathLike) -> System:
-    """The system in a ``.pras`` file, with regions as buses. Study it with ``flow="transport"``.
+    """The system in a ``.pras`` file of format 0.5 to 0.9, with regions as buses.
+
+    For PRAS's own figures, study it with ``sequential(system, flow="transport", stepped=True)``.
 
     A chance of failure f and of repair r in each step give the outage rate f / (f + r), and a repair time
-    of 1 / r steps. Lines and stores take their least rating over time and direction. What is left out is
-    reported in a warning.
+    of 1 / r steps. Where a generator's chances vary, its outage rate follows them with PRAS's lag.
+    Generator-storages are stores with inflow, demand response is shiftable demand, and categories are
+    groups. All limits keep their direction and their variation. Of other values that vary, such as
+    efficiencies, the mean is taken, and a warning names them.
     """
     h5py, left = extra("h5py", "hdf5"), LeftOut(path)
     try:
         with h5py.File(checked_file(Path(path)), "r") as file:
-            system = _Reader(file, left).system()
+            case = _Reader(file, left).case()
     except (KeyError, OSError) as error:
         raise InputError(f"{path}: this is not a complete PRAS file ({error})") from None
+    with naming_files({table: f"{path}, {table}" for table in TABLES}):
+        system = System(**case, sharing="own_first")
     left.report()
     return system
 
@@ -41,155 +65,214 @@ def _text(value: Any) -> str:
 
 
 class _Reader:
+    """Gathers the arguments of a ``System`` in ``tables``."""
+
     def __init__(self, file: Any, left: LeftOut) -> None:
-        self.file, self.left = file, left
+        self.file, self.left, attributes = file, left, file.attrs
+        version = re.fullmatch(r"v(\d+\.\d+)\.\d+", label := _text(attributes["pras_dataversion"]))
+        if not version or version[1] not in _VERSIONS:
+            raise InputError(
+                f"{left.source}: the format version {label!r} is not known; this reads {_VERSIONS[0]} to {_VERSIONS[-1]}"
+            )
         self.step_h = (
-            int(file.attrs["timestep_length"]) * _HOURS[_text(file.attrs["timestep_unit"])]
+            int(attributes["timestep_length"]) * _HOURS[_text(attributes["timestep_unit"])]
         )
         self.mw, self.mwh = (
-            _MEGA[_text(file.attrs[name])[0]] for name in ("power_unit", "energy_unit")
+            _MEGA[_text(attributes[name])[0]] for name in ("power_unit", "energy_unit")
         )
+        self.stamps = pd.date_range(
+            _text(attributes["start_timestamp"]),
+            periods=int(attributes["timestep_count"]),
+            freq=pd.Timedelta(hours=self.step_h).round("s"),
+        )
+        self.tables: dict[str, Any] = {"units": [], "branches": [], "step_h": self.step_h}
+
+    def case(self) -> dict[str, Any]:
+        regions = self.core("regions")
+        load = pd.DataFrame(
+            self.series("regions", "load", self.mw), self.stamps, regions["name"].tolist()
+        )
+        self.tables |= {"buses": regions[["name"]], "load": load}
+        present = [g for g in self.file if g in _GROUPS and len(self.file[g]["_core"])]
+        if "generators" in present:
+            self.generators()
+        if stores := [group for group in ("storages", "generatorstorages") if group in present]:
+            self.storage(stores)
+        if "demandresponses" in present:
+            self.demand_response()
+        if "lines" in present:
+            self.lines()
+        self.left.note("groups that are not known", sorted(set(self.file) - _GROUPS))
+        return self.tables
 
     def core(self, group: str) -> pd.DataFrame:
         rows = self.file[group]["_core"][()]
-        table = pd.DataFrame({name: list(map(_text, rows[name])) for name in rows.dtype.names})
-        return table.rename(
-            columns={
-                "region": "bus",
-                "region_from": "from_bus",
-                "region_to": "to_bus",
-                "region1": "from_bus",
-                "region2": "to_bus",
-            }
-        )
+        return pd.DataFrame(
+            {name: list(map(_text, rows[name])) for name in rows.dtype.names}
+        ).rename(columns=_CORE)
 
     def series(self, group: str, name: str, factor: float = 1.0) -> Floats:
         data = self.file[group][name]
-        shape = int(self.file.attrs["timestep_count"]), len(self.file[group]["_core"])
+        shape = len(self.stamps), len(self.file[group]["_core"])
         if data.shape != shape or data.size > MAX_BYTES:
             raise InputError(
                 f"{self.left.source}: {group}/{name} has the shape {data.shape}; "
                 f"expected {shape}, with at most {MAX_BYTES:,} values"
             )
-        return np.asarray(data[()] * factor, dtype=float)
+        return np.asarray(data[()], dtype=float) * factor
 
-    def least(self, what: str, names: pd.Series, *series: Floats) -> Floats:
-        values = np.concatenate(series)
-        self.left.note(
-            f"the variation in {what}, of which the least is taken",
-            names[np.ptp(values, axis=0) > 0],
+    def limit(self, profile: str, names: pd.Series, values: Floats) -> Floats:
+        """The highest values. Those of the rows that vary also become a profile."""
+        varying = (values != values[0]).any(axis=0)
+        if varying.any():
+            self.tables[profile] = pd.DataFrame(
+                values[:, varying], self.stamps, names[varying].tolist()
+            )
+        return np.asarray(values.max(axis=0))
+
+    def mean(self, group: str, name: str, default: float | None = None) -> Floats:
+        """A value that the model holds constant."""
+        if default is not None and name not in self.file[group]:
+            return np.full(len(self.file[group]["_core"]), default)
+        values = self.series(group, name)
+        varying = (values != values[0]).any(axis=0)
+        which = self.core(group)["name"][varying]
+        self.left.note(f"the variation in {group}/{name}, of which the mean is taken", which)
+        return np.where(varying, values.mean(axis=0), values[0])
+
+    def with_outages(self, group: str) -> pd.DataFrame:
+        failure, repair = (
+            self.mean(group, "failureprobability"),
+            self.mean(group, "repairprobability"),
         )
-        return np.asarray(values.min(axis=0))
+        return self.core(group).assign(
+            forced_outage_rate=failure / np.maximum(failure + repair, 1e-300),
+            mttr_h=self.repair_h(repair),
+        )
 
-    def outages(self, group: str, by_step: bool = False) -> tuple[pd.DataFrame, Floats]:
-        """The group's table with its mean outage data, and the outage rate in each step."""
-        table, failure, repair = (
-            self.core(group),
-            self.series(group, "failureprobability"),
-            self.series(group, "repairprobability"),
+    def repair_h(self, chance: Floats) -> Floats:
+        return self.step_h / np.where(chance > 0, chance, np.nan)
+
+    def generators(self) -> None:
+        units = self.core("generators")
+        failure, repair = (
+            self.series("generators", f"{name}probability") for name in ("failure", "repair")
         )
         rate = failure / np.maximum(failure + repair, 1e-300)
-        varying = (
-            np.ptp(repair, axis=0) > 0 if by_step else np.ptp([failure, repair], axis=1).any(axis=0)
+        # PRAS starts each unit in the steady state of the first step, and the chances act from there.
+        lagging = (failure != failure[0]).any(axis=0) | (repair != repair[0]).any(axis=0)
+        own, fails, stays = rate[:, lagging], failure[:, lagging], 1 - repair[:, lagging]
+        for step in range(1, len(own) if lagging.any() else 0):
+            own[step] = own[step - 1] * stays[step] + (1 - own[step - 1]) * fails[step]
+        rate[:, lagging] = own.clip(0, 1)
+        self.limit("unit_outage_rate", units["name"], rate)
+        capacity_mw = self.limit(
+            "unit_capacity_mw", units["name"], self.series("generators", "capacity", self.mw)
         )
-        self.left.note(
-            f"the variation in the {'repair times' if by_step else 'outage data'} "
-            f"of {group}, of which the mean is taken",
-            table["name"][varying],
+        self.tables["units"] = units.assign(
+            capacity_mw=capacity_mw,
+            forced_outage_rate=np.where(lagging, rate.mean(axis=0), rate[0]),
+            mttr_h=self.repair_h(self.mean("generators", "repairprobability")),
         )
-        self.left.note(
-            "the lag of outages behind a change in their rates",
-            table["name"][by_step & (np.ptp(rate, axis=0) > 0)],
-        )
-        mttr_h = self.step_h / np.where(repair.any(axis=0), repair.mean(axis=0), np.nan)
-        return table.assign(forced_outage_rate=rate.mean(axis=0), mttr_h=mttr_h), rate
 
-    def system(self) -> System:
-        file, regions = self.file, self.core("regions")
-        stamps = pd.date_range(
-            _text(file.attrs["start_timestamp"]),
-            periods=int(file.attrs["timestep_count"]),
-            freq=pd.Timedelta(hours=self.step_h).round("s"),
+    def storage(self, groups: list[str]) -> None:
+        table = pd.concat([self.with_outages(group) for group in groups], ignore_index=True)
+        table["name"] = table["name"].where(
+            ~table["name"].duplicated(), table["name"] + " (generator-storage)"
         )
-        load = pd.DataFrame(
-            self.series("regions", "load", self.mw), stamps, regions["name"].tolist()
-        )
-        case: dict[str, Any] = {"units": [], "branches": []}
-        if "generators" in file:
-            (units, rate), capacity_mw = (
-                self.outages("generators", by_step=True),
-                self.series("generators", "capacity", self.mw),
+
+        def by_step(of_storages: str | float, of_hybrids: str, factor: float) -> Floats:
+            parts = []
+            for group in groups:
+                name = of_storages if group == "storages" else of_hybrids
+                shape = len(self.stamps), len(self.file[group]["_core"])
+                parts.append(
+                    self.series(group, name, factor)
+                    if isinstance(name, str)
+                    else np.full(shape, name)
+                )
+            return np.hstack(parts)
+
+        for column, sources in {
+            "power_mw": ("dischargecapacity", "gridinjectioncapacity", self.mw),
+            "charge_mw": ("chargecapacity", "gridwithdrawalcapacity", self.mw),
+            "energy_mwh": ("energycapacity", "energycapacity", self.mwh),
+            "reservoir_charge_mw": (np.inf, "chargecapacity", self.mw),
+            "reservoir_discharge_mw": (np.inf, "dischargecapacity", self.mw),
+        }.items():
+            table[column] = self.limit(f"storage_{column}", table["name"], by_step(*sources))
+        inflow_mw = by_step(0.0, "inflow", self.mw)
+        if (fed := inflow_mw.any(axis=0)).any():
+            self.tables["storage_inflow_mw"] = pd.DataFrame(
+                inflow_mw[:, fed], self.stamps, table["name"][fed].tolist()
             )
-            case["units"] = units.assign(capacity_mw=capacity_mw.max(axis=0))
-            for name, values in (("unit_capacity_mw", capacity_mw), ("unit_outage_rate", rate)):
-                varying = np.ptp(values, axis=0) > 0
-                case[name] = (
-                    pd.DataFrame(values[:, varying], stamps, units["name"][varying].tolist())
-                    if varying.any()
-                    else None
-                )
-        if "storages" in file and len(file["storages"]["_core"]):
-            case["storage"] = self.storage()
-        if "lines" in file and len(file["lines"]["_core"]):
-            case["branches"] = self.lines()
-        for group in sorted(
-            set(file) - {"regions", "generators", "storages", "lines", "interfaces"}
-        ):
-            self.left.note(group, self.core(group)["name"] if "_core" in file[group] else True)
-        ends = pd.DataFrame(case["branches"], columns=["to_bus"])["to_bus"]
-        buses = {"name": pd.unique(np.r_[regions["name"], ends])}
-        return System(load=load, buses=buses, step_h=self.step_h, **case)
-
-    def storage(self) -> pd.DataFrame:
-        table = self.outages("storages")[0]
-        names, series = table["name"], partial(self.series, "storages")
-        self.left.note(
-            "the self-discharge of stores", names[(series("carryoverefficiency") < 1).any(axis=0)]
+        charge, discharge, kept = (
+            np.concatenate([self.mean(group, f"{name}efficiency") for group in groups])
+            for name in ("charge", "discharge", "carryover")
         )
-        out = series("dischargeefficiency")
-        return table.assign(
-            power_mw=self.least(
-                "the power of stores",
-                names,
-                series("chargecapacity", self.mw),
-                series("dischargecapacity", self.mw),
-            ),
-            energy_mwh=self.least(
-                "the energy of stores", names, series("energycapacity", self.mwh) * out
-            ),
-            efficiency=self.least(
-                "the efficiency of stores", names, series("chargeefficiency") * out
-            ),
+        if all("initialsoc" in self.file[group] for group in groups):
+            share = np.concatenate([self.file[group]["initialsoc"][()].ravel() for group in groups])
+            table["initial_mwh"] = share * by_step("energycapacity", "energycapacity", self.mwh)[0]
+        self.tables["storage"] = table.assign(
+            charge_efficiency=charge,
+            discharge_efficiency=discharge,
+            carry_over=kept ** (1 / self.step_h),
         )
 
-    def lines(self) -> pd.DataFrame:
-        """An interface that is tighter than its lines becomes a firm branch in series with them."""
-        lines, interfaces, limits = self.outages("lines")[0], self.core("interfaces"), []
-        both = ("forwardcapacity", "backwardcapacity")
-        lines["rating_mw"] = self.least(
-            "the ratings of lines",
-            lines["name"],
-            *(self.series("lines", way, self.mw) for way in both),
+    def demand_response(self) -> None:
+        group = "demandresponses"
+        table = self.with_outages(group)
+        # A period of 0 steps means that nothing may be borrowed.
+        period = self.series(group, "allowablepaybackperiod")
+        longest, allowed = period.max(axis=0), period > 0
+        which = table["name"][(allowed & (period != longest)).any(axis=0)]
+        self.left.note("the variation in payback periods, of which the longest is taken", which)
+        for column, values in {
+            "power_mw": self.series(group, "borrowcapacity", self.mw) * allowed,
+            "payback_mw": self.series(group, "paybackcapacity", self.mw),
+            "energy_mwh": self.series(group, "energycapacity", self.mwh),
+        }.items():
+            table[column] = self.limit(f"shiftable_{column}", table["name"], values)
+        if "initialborrowedload" in self.file[group]:
+            borrowed = self.file[group]["initialborrowedload"][()].ravel() > 0
+            self.left.note("load that is borrowed at the start", table["name"][borrowed])
+        # The specification spells this with underscores, and PRAS itself without.
+        interest = "borrowed_energy_interest"
+        interest = interest if interest in self.file[group] else interest.replace("_", "")
+        self.tables["shiftable_demand"] = table.drop(columns="group", errors="ignore").assign(
+            # The period starts after the step in which the load is borrowed.
+            max_delay_h=(longest + 1) * self.step_h,
+            interest_per_h=(1 + self.mean(group, interest, 0.0)) ** (1 / self.step_h) - 1,
+            borrow_efficiency=self.mean(group, "borrowefficiency", 1.0),
+            payback_efficiency=self.mean(group, "paybackefficiency", 1.0),
         )
-        names = interfaces["from_bus"] + " to " + interfaces["to_bus"]
-        most_mw = self.least(
-            "the limits of interfaces",
-            names,
-            *(self.series("interfaces", way, self.mw) for way in both),
+
+    def lines(self) -> None:
+        lines, interfaces = (
+            self.with_outages("lines").drop(columns="group", errors="ignore"),
+            self.core("interfaces"),
         )
-        for name, one, other, mw in zip(
-            names, interfaces["from_bus"], interfaces["to_bus"], most_mw, strict=True
+        interfaces["name"] = interfaces["from_bus"] + " to " + interfaces["to_bus"]
+        for group, table, prefix, column in (
+            ("lines", lines, "branch", "rating_mw"),
+            ("interfaces", interfaces, "interface", "limit_mw"),
         ):
-            own = lines["from_bus"].isin([one, other]) & lines["to_bus"].isin([one, other])
-            if lines["rating_mw"][own].sum() > mw:
-                lines.loc[own, "from_bus"], lines.loc[own, "to_bus"] = one, name
-                limits.append(
-                    {
-                        "name": f"interface {name}",
-                        "from_bus": name,
-                        "to_bus": other,
-                        "rating_mw": mw,
-                        "forced_outage_rate": 0.0,
-                    }
+            for way, own in (("forward", column), ("backward", f"reverse_{column}")):
+                table[own] = self.limit(
+                    f"{prefix}_{own}", table["name"], self.series(group, f"{way}capacity", self.mw)
                 )
-        return pd.DataFrame([*lines.to_dict("records"), *limits])
+        ends = list(zip(lines["from_bus"], lines["to_bus"], strict=True))
+        interfaces["branches"] = [
+            [
+                sign + name
+                for name, own in zip(lines["name"], ends, strict=True)
+                for sign, pair in (("", (a, b)), ("-", (b, a)))
+                if own == pair
+            ]
+            for a, b in zip(interfaces["from_bus"], interfaces["to_bus"], strict=True)
+        ]
+        # An interface without lines carries nothing.
+        used = interfaces[interfaces["branches"].map(len) > 0]
+        for profile in self.tables.keys() & {"interface_limit_mw", "interface_reverse_limit_mw"}:
+            self.tables[profile] = self.tables[profile].filter(used["name"])
+        self.tables |= {"branches": lines, "interfaces": used.drop(columns=["from_bus", "to_bus"])}

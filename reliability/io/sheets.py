@@ -4,15 +4,19 @@ import codecs
 import csv
 import datetime
 import io
+import re
+import statistics
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, repeat, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from reliability.io import headers
 from reliability.model.errors import InputError, warn
 from reliability.runtime.extras import extra
 
@@ -28,7 +32,10 @@ _MARKS = (
 )
 # A number that a workbook holds as such is marked, as no decimal sign can be in doubt there.
 NUMBER = "\x1f"
+# How much a row looks like a header, or that it holds data.
 Score = Callable[[Sequence[str]], int]
+DATA_ROW = -1
+_BLANKS = " \t\r\n\xa0\u200b\ufeff"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,77 +86,153 @@ def text_of(path: Path, encoding: str | None = None) -> str:
 
 
 def read_csv(path: Path, score: Score, encoding: str | None = None) -> Sheet:
-    """The table in a text file. ``score`` counts the known column names in a row."""
+    """The table in a text file."""
     text = text_of(path, encoding).replace("\0", "").rstrip("\x1a")
     try:
         tries = []
         for delimiter in ",;\t|":
-            head = list(
-                islice(
-                    csv.reader(
-                        io.StringIO(text[:400_000], newline=""),
-                        delimiter=delimiter,
-                        skipinitialspace=True,
-                    ),
-                    _TITLE_ROWS,
-                )
-            )
-            at = _header_row(head, score)
-            tries.append((score(head[at]), len(head[at]), delimiter) if head else (0, 0, delimiter))
+            head = list(islice(_csv_rows(text[:400_000], delimiter), _TITLE_ROWS))
+            at, named = _header_row([row for _, row in head], score)
+            row = head[at][1] if head else []
+            tries.append((score(row) if named and len(row) > 1 else 0, len(row), delimiter))
         _, width, delimiter = max(tries, key=lambda found: found[:2])
         # In a single column, a comma belongs to its number.
-        delimiter = delimiter if width > 1 else "\0"
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        delimiter = delimiter if width > 1 and not _is_one_column(text, delimiter) else "\0"
+        head = list(islice(_csv_rows(text[:400_000], delimiter), _TITLE_ROWS))
+        if not head:
+            return Sheet(str(path), pd.DataFrame(), delimiter)
+        at, named = _header_row([row for _, row in head], score)
+        header, skipped = head[at][1] if named else [], head[at][0] - (not named)
+        body = _plain_body(text, delimiter, skipped, len(head[at][1]))
+        return _sheet(
+            str(path),
+            header,
+            body or _body(list(_csv_rows(text, delimiter))[at + named :]),
+            delimiter,
         )
-        numbered = [(reader.line_num, row) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
-    return _sheet(str(path), numbered, score, delimiter)
 
 
-def _header_row(rows: Sequence[Sequence[str]], score: Score) -> int:
-    """The row with the most known names or, without any, the first of the widest."""
-    rank = [
-        (score(row), 0 if score(row) else sum(bool(cell.strip()) for cell in row), -i)
-        for i, row in enumerate(rows)
-    ]
-    return -max(rank)[2] if rank else 0
+def _is_one_column(text: str, delimiter: str) -> bool:
+    """Whether commas stand only in numbers under a header of one word, or under none."""
+    lines = [line for line in text[:2000].splitlines()[:-1] if line.strip()]
+    numbers = [bool(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line)) for line in lines]
+    return delimiter == "," and len(lines) > 1 and "," not in lines[0] and all(numbers[1:])
 
 
-def _sheet(
-    source: str, numbered: list[tuple[int, list[str]]], score: Score, delimiter: str
-) -> Sheet:
-    if not numbered:
-        return Sheet(source, pd.DataFrame(), delimiter)
-    at = _header_row([row for _, row in numbered[:_TITLE_ROWS]], score)
-    header, body = [cell.strip().strip(NUMBER) for cell in numbered[at][1]], numbered[at + 1 :]
-    width = max(len(row) for _, row in numbered[at:])
-    rows = [row + [""] * (width - len(row)) for _, row in body]
-    cells = pd.DataFrame(rows, [line for line, _ in body], range(width), dtype=object)
-    blank = " \t\r\n\xa0\u200b\ufeff"
-    cells = pd.DataFrame(
-        {i: [c.strip(blank) for c in cells[i].tolist()] for i in cells},
-        cells.index,
-        dtype=object,
+def _csv_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    return ((reader.line_num, row) for row in reader)
+
+
+class _Body(NamedTuple):
+    """The cells by column, and the line of each row."""
+
+    lines: Sequence[int]
+    columns: list[Sequence[str]]
+
+
+def _body(numbered: list[tuple[int, list[str]]]) -> _Body:
+    columns = zip_longest(*(row for _, row in numbered), fillvalue="")
+    return _Body([line for line, _ in numbered], list(columns))
+
+
+def _plain_body(text: str, delimiter: str, skipped: int, width: int) -> _Body | None:
+    """The same, several times sooner, if nothing is quoted and all rows are equally wide."""
+    text = text.replace("\r\n", "\n") if "\r" in text else text
+    parts = text.split("\n", skipped)
+    body = parts[-1].removesuffix("\n")
+    if '"' in body or "\r" in text or len(parts) <= skipped or not body:
+        return None
+    cells, rows = (
+        body.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter),
+        body.count("\n") + 1,
     )
-    header += [""] * (cells.shape[1] - len(header))
-    for i in [i for i, name in enumerate(header) if not name]:
-        used = cells[i] != ""
+    if len(cells) != rows * (width + 1) - 1 or cells[width :: width + 1].count("\n") != rows - 1:
+        return None
+    return _Body(
+        range(skipped + 1, skipped + 1 + rows), [cells[i :: width + 1] for i in range(width)]
+    )
+
+
+def _header_row(rows: Sequence[Sequence[str]], score: Score) -> tuple[int, bool]:
+    """The header and ``True``; or the first row of data and ``False``, if no header stands above it.
+
+    The header is the row with the most known names or, without any, the last of the widest, among
+    those above the data. Narrower rows of data, such as a report's date, belong to the title.
+    """
+    scores, widths = (
+        list(map(score, rows)),
+        [sum(bool(cell.strip()) for cell in row) for row in rows],
+    )
+    data = [i for i, own in enumerate(scores) if own == DATA_ROW]
+    usual = statistics.mode(widths[i] for i in data) if data else 0
+    best = max(scores, default=0)
+    first = next(
+        (i for i in data if widths[i] >= usual and (best < 2 or i > scores.index(best))), len(rows)
+    )
+    above = [
+        i
+        for i in range(first)
+        if scores[i] > 0 or (scores[i] == 0 and widths[i] > max(usual - 2, usual // 2, 0))
+    ]
+    above = [i for i in above if not _states_units(rows[i]) or i == above[0]]
+    if not above:
+        return (first, False) if first < len(rows) else (0, True)
+    return max(
+        above, key=lambda i: (scores[i], widths[i], -i if scores[i] or not data else i)
+    ), True
+
+
+def _states_units(row: Sequence[str]) -> bool:
+    """Whether a row has units of measure and no numbers, as the second row of some headers does."""
+    cells = [cell for cell in row if cell.strip()]
+    units = sum(map(headers.is_unit, cells))
+    return (
+        bool(units)
+        and 2 * units >= len(cells) - 1
+        and not any(re.search(r"\d", cell) for cell in cells)
+    )
+
+
+def _sheet(source: str, header: Sequence[str], body: _Body, delimiter: str) -> Sheet:
+    lines, count = pd.Index(body.lines), len(body.lines)
+    columns = [list(map(str.strip, cells, repeat(_BLANKS))) for cells in body.columns]
+    columns += [[""] * count] * (len(header) - len(columns))
+    names = [cell.strip(_BLANKS).strip(NUMBER) for cell in header] or [
+        f"column {i + 1}" for i in range(len(columns))
+    ]
+    names += [""] * (len(columns) - len(names))
+    if header and count and _states_units(units := [cells[0] for cells in columns]):
+        names = [
+            f"{name} ({unit.strip('[]()')})"
+            if name
+            and headers.is_unit(unit)
+            and not headers.folded(name).endswith(headers.folded(unit))
+            else name
+            for name, unit in zip(names, units, strict=True)
+        ]
+        lines, columns = lines[1:], [cells[1:] for cells in columns]
+    for i in [i for i, name in enumerate(names) if not name]:
+        used = pd.Series(columns[i], lines, dtype=object).loc[lambda cells: cells != ""]
         # An unnamed first column that counts the rows is what pandas and R write.
-        counter = pd.to_numeric(cells[i][used].str.strip(NUMBER), errors="coerce")
-        if i == 0 and used.any() and counter.isna().all():
-            header[0] = "(first column)"
-        elif used.any() and not (
+        counter = pd.to_numeric(used.str.strip(NUMBER), errors="coerce")
+        if i == 0 and len(used) and counter.isna().all():
+            names[0] = "(first column)"
+        elif len(used) and not (
             i == 0 and (counter.diff()[1:] == 1).all() and counter.iloc[0] in (0, 1)
         ):
             cause = (
-                f"{cells[i][used].iloc[0]!r} stands in a column with "
-                f"no name; is there a stray {delimiter!r}?"
+                f"{used.iloc[0]!r} stands in a column with no name; is there a stray {delimiter!r}?"
             )
-            raise InputError(cause, table=source, row=used.idxmax())
-    named = [i for i, name in enumerate(header) if name]
-    return Sheet(source, cells[named].set_axis([header[i] for i in named], axis=1), delimiter)
+            raise InputError(cause, table=source, row=used.index[0])
+    named = {i: np.array(columns[i], dtype=object) for i, name in enumerate(names) if name}
+    return Sheet(
+        source,
+        pd.DataFrame(named, lines, dtype=object).set_axis([names[i] for i in named], axis=1),
+        delimiter,
+    )
 
 
 class Workbook:
@@ -191,12 +274,11 @@ class Workbook:
                         "value; open the file and save it again"
                     )
                     raise InputError(cause, table=source, row=cell.row)
-        return _sheet(
-            source,
-            [(i, list(map(_cell_text, row))) for i, row in enumerate(rows, start=1)],
-            score,
-            "",
-        )
+        numbered = [(i, list(map(_cell_text, row))) for i, row in enumerate(rows, start=1)]
+        if not numbered:
+            return Sheet(source, pd.DataFrame())
+        at, named = _header_row([row for _, row in numbered[:_TITLE_ROWS]], score)
+        return _sheet(source, numbered[at][1] if named else [], _body(numbered[at + named :]), "")
 
     @staticmethod
     def _rows(book: Any, name: str) -> list[Any]:

@@ -4,40 +4,31 @@ import json
 import re
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliability.io import clock, headers
-from reliability.io.columns import SERIES, hour_by_hour, known_columns, series_columns
+from reliability.io import clock, headers, plant_lists
+from reliability.io.columns import known_columns
+from reliability.io.headers import SERIES
 from reliability.io.numerals import decimal_sign, numbers
+from reliability.io.options import Log, Options
+from reliability.io.series import series_of
 from reliability.io.sheets import NUMBER, Sheet
-from reliability.model.errors import InputError, choice, warn
+from reliability.model.errors import InputError, listed, warn
+from reliability.model.input_table import key
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")
-
-
-@dataclass(frozen=True)
-class Options:
-    """What a file leaves in doubt."""
-
-    decimal: str | None = None
-    dayfirst: bool | None = None
-    timezone: str | None = None
-    encoding: str | None = None
-    load_column: str | None = None
-
-    def __post_init__(self) -> None:
-        choice(self.decimal or ".", "decimal", (".", ","))
 
 
 def table_of(
     sheet: Sheet,
     table: str,
     options: Options,
+    log: Log,
     names: Collection[str] = (),
     texts: Collection[str] | None = None,
 ) -> pd.DataFrame:
@@ -45,88 +36,142 @@ def table_of(
 
     ``texts`` is given for a table from ``write_case``: its headers are exact, and those are text.
     """
-    if texts is not None:
+    exact = texts is not None
+    if exact:
         sheet = replace(
             sheet, cells=sheet.cells.rename(columns=lambda header: _unguarded(header).strip())
         )
     sheet = _without_gaps(sheet, table)
-    if table == "load" and texts is None:
-        sheet = hour_by_hour(sheet, names)
-    found = known_columns(sheet, table, names, texts is not None)
-    if texts is None and table in ("units", "load") and not sheet.cells.size:
-        raise InputError("the table is empty", table=sheet.source)
+    if not exact:
+        sheet = _kept(_without_totals(sheet, table, log), options, log)
+        if table in ("units", "load") and not sheet.cells.size:
+            raise InputError("the table is empty", table=sheet.source)
     if table in SERIES:
-        sheet, found = series_columns(
-            sheet, table, found, options.load_column, names, texts is not None
+        return series_of(sheet, table, options, log, names, exact)
+    found = known_columns(sheet, table, options, log, exact)
+    meaning = {header: (column, factor) for column, (header, factor) in found.items()}
+    kinds = {header: headers.COLUMNS[table][column][0] for header, (column, _) in meaning.items()}
+    unread = [header for header in sheet.cells.columns if header not in meaning]
+    for header, (column, factor) in meaning.items():
+        log.note(
+            sheet.source, f"{header!r} is {column}" + (f", times {factor:g}" if factor != 1 else "")
         )
-    kinds = {
-        header: SERIES[table]
-        if header in names or column not in headers.COLUMNS[table]
-        else headers.COLUMNS[table][column][0]
-        for column, (header, _) in found.items()
-    }
-    numeric = [
-        h
-        for h, kind in kinds.items()
-        if kind not in (headers.TEXT, headers.FLAG, headers.LIST, headers.TIME)
-    ]
+    if unread:
+        log.note(sheet.source, f"the columns {listed(unread, 40)} are kept, and not used")
+    if table == "units" and not exact:
+        plant_lists.check_headers(sheet, found, unread, options, log)
+        plant_lists.warn_of_stores(sheet, log)
+    words = (headers.TEXT, headers.FLAG, headers.LIST, headers.TIME, headers.YEAR)
+    numeric = [header for header, kind in kinds.items() if kind not in words]
     decimal = options.decimal or (
-        "." if texts is not None and sheet.delimiter != ";" else decimal_sign(sheet, numeric)
+        "." if exact and sheet.delimiter != ";" else decimal_sign(sheet, numeric)
     )
-    meaning, frame = {header: (column, factor) for column, (header, factor) in found.items()}, {}
-    times = {meaning[header][0]: header for header, kind in kinds.items() if kind == headers.TIME}
-    if (
-        table in SERIES
-        and times
-        and len(sheet.cells)
-        and (stamps := clock.step_starts(sheet, times, options.dayfirst, options.timezone))
-        is not None
-    ):
-        frame["timestamp"] = stamps
+    frame, plain = {}, partial(_plain, escaped=exact)
     for header in sheet.cells.columns:
-        (column, factor), kind = meaning.get(header, (header, 1.0)), kinds.get(header)
-        plain = partial(_plain, escaped=texts is not None)
+        (column, factor), kind, cells = (
+            meaning.get(header, (header, 1.0)),
+            kinds.get(header),
+            sheet.cells[header],
+        )
+        if kind is None and header in headers.COLUMNS[table]:
+            column = f"{header} (not used)"
         if header in numeric:
             frame[column] = numbers(sheet, header, decimal, factor, headers.units_of(kind or ""))
-        elif kind == headers.TIME and table not in SERIES:
+        elif kind == headers.TIME:
             frame[column] = clock.moments(sheet, header, options.dayfirst)
+        elif kind == headers.YEAR:
+            frame[column] = _years(sheet, header)
         elif kind == headers.LIST:
             frame[column] = [
-                _list(plain(cell), decimal if table == "units" else ".")
-                for cell in sheet.cells[header]
+                _list(plain(cell), decimal if table == "units" else ".") for cell in cells
             ]
-        elif table not in SERIES:
+        else:
             frame[column] = _other(
                 sheet,
                 header,
-                list(map(plain, sheet.cells[header])),
+                list(map(plain, cells)),
                 decimal,
                 kind is None,
                 header in (texts or ()),
             )
-    result = pd.DataFrame(
+    return pd.DataFrame(
         {name: pd.Series(values).array for name, values in frame.items()}, sheet.cells.index
     )
-    if (
-        texts is None
-        and "name" in result
-        and len(result) > 1
-        and str(result["name"].iloc[-1]).lower().rstrip(":") in ("total", "totals", "sum")
-    ):
+
+
+def _years(sheet: Sheet, header: str) -> pd.Series:
+    cells = sheet.cells[header]
+    years = plant_lists.years_in(cells)
+    if (bad := years.isna() & (cells != "")).any():
         raise sheet.error(
-            result.index[-1], found["name"][0], "this looks like a row of totals; remove it"
+            bad.idxmax(), header, f"{cells[bad].iloc[0].strip(NUMBER)!r} has no year in it"
         )
-    return (
-        result[::-1]
-        if "timestamp" in result
-        and result["timestamp"].dtype.kind == "M"
-        and result["timestamp"].is_monotonic_decreasing
-        else result
-    )
+    return years
+
+
+def _kept(sheet: Sheet, options: Options, log: Log) -> Sheet:
+    """The rows that ``keep`` chooses."""
+    for header, wanted in options.keep.items():
+        if header in sheet.cells.columns:
+            log.used.add(("keep", header))
+            texts = sheet.cells[header].map(lambda cell: _plain(cell, False) or "")
+            wanted = [wanted] if isinstance(wanted, str | int | float | None) else wanted
+            chosen = texts.str.lower().isin(
+                ["" if value is None else key(value).lower() for value in wanted]
+            )
+            if not chosen.any():
+                raise sheet.error(
+                    None, header, f"keep chooses no row; the values are {listed(texts.unique())}"
+                )
+            if not chosen.all():
+                left = f"{(~chosen).sum():,} rows are left out, where {header!r} is {listed(texts[~chosen].unique())}"
+                log.note(sheet.source, left)
+            sheet = replace(sheet, cells=sheet.cells[chosen])
+    return sheet
+
+
+def _without_totals(sheet: Sheet, table: str, log: Log) -> Sheet:
+    """Leave out a first or last row of totals: one that says so, or a last that only sums the others."""
+    for place in (-1, 0):
+        if len(sheet.cells) < 2:
+            break
+        row, others = (
+            sheet.cells.iloc[place],
+            sheet.cells.iloc[:-1] if place else sheet.cells.iloc[1:],
+        )
+        said = [header for header, cell in row.items() if headers.is_total(cell)]
+        said = [header for header in said if not (others[header].head(1000) == row[header]).any()]
+        unlabelled = (
+            place
+            and len(others) > 3
+            and (row.iloc[0] == "" or len(row) == 1)
+            and others.iloc[0, 0] != ""
+        )
+        if not (said or unlabelled):
+            continue
+        is_sum = any(_is_sum(sheet, header, place) for header in row.index[row != ""])
+        if said and not is_sum and table not in SERIES:
+            cause = "this looks like a row of totals, but sums no column; leave it out with keep, or rename it"
+            raise sheet.error(row.name, said[0], cause)
+        if said or is_sum:
+            (log.note if said else log.warn)(
+                sheet.source, f"row {row.name} holds totals, and is left out"
+            )
+            sheet = replace(sheet, cells=others)
+    return sheet
+
+
+def _is_sum(sheet: Sheet, header: str, place: int) -> bool:
+    for decimal in ".,":
+        with suppress(InputError):
+            values = np.nan_to_num(numbers(sheet, header, decimal, 1, headers.units_of("power")))
+            if values[place] and np.isclose(2 * values[place], values.sum(), rtol=5e-4):
+                return True
+    return False
 
 
 def _without_gaps(sheet: Sheet, table: str) -> Sheet:
-    filled = (sheet.cells != "").any(axis=1).to_numpy()
+    filled = (sheet.cells.to_numpy() != "").any(axis=1)
     if sheet.cells.columns.has_duplicates:
         raise sheet.error(
             None,
@@ -148,7 +193,7 @@ def _without_gaps(sheet: Sheet, table: str) -> Sheet:
         warn(
             f"{sheet.source}, row {sheet.cells.index[inside.argmax()]}: {cause}. It is taken as a spacer"
         )
-    return replace(sheet, cells=sheet.cells[filled])
+    return sheet if filled.all() else replace(sheet, cells=sheet.cells[filled])
 
 
 def _unguarded(cell: str) -> str:

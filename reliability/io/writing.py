@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.io.case import FORMAT_VERSION, MANIFEST, PathLike
-from reliability.io.columns import SERIES
-from reliability.io.headers import table_named
+from reliability.io.headers import SERIES, table_named
 from reliability.io.sheets import WORKBOOKS
 from reliability.model import distribution_system, system
 from reliability.model.errors import InputError, choice, shown
@@ -43,6 +42,8 @@ def write_case(
         spread = case.load_uncertainty
         manifest |= {
             "step_h": case.step_h,
+            "years": system.checked(case).timeline.stated_years,
+            "sharing": case.sharing,
             "load_uncertainty": list(spread.items()) if isinstance(spread, dict) else spread,
         }
     elif isinstance(case, distribution_system.DistributionSystem):

@@ -12,7 +12,7 @@ from reliability.model.arrays import Floats, Ints, frozen
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names, Table, key
 from reliability.model.outage_data import outage_data
-from reliability.model.states import States, common_step_mw, unit_states
+from reliability.model.states import States, common_step_mw, multi_state, unit_states
 from reliability.model.unit import MAX_MW, Unit
 
 MAX_UNITS = 100_000
@@ -31,12 +31,18 @@ class Fleet:
     outage_rate: Floats
     mttr_h: Floats
     multi_state: Mapping[int, Unit]
+    groups: Names
+    # Each unit's place among the groups, or -1.
+    group: Ints
+    # Units that stand for a whole block of dependent ones, with its states.
+    blocks: Mapping[int, States] = field(default_factory=dict)
     states: States = field(init=False)
     # The grid that all outages lie on, if there is one.
     step_mw: float | None = field(init=False)
 
     def __post_init__(self) -> None:
-        states = unit_states(self.capacity_mw, self.outage_rate, self.mttr_h, self.multi_state)
+        many = {**{i: multi_state(unit) for i, unit in self.multi_state.items()}, **self.blocks}
+        states = unit_states(self.capacity_mw, self.outage_rate, self.mttr_h, many)
         object.__setattr__(self, "states", states)
         object.__setattr__(
             self, "step_mw", common_step_mw(states.outage_mw, self.capacity_mw.max(initial=0))
@@ -50,6 +56,9 @@ class Fleet:
         if name in self.names:
             return np.array([self.names.position[key(name)]])
         return np.flatnonzero(self.row == self.row_names.position.get(key(name), -1))
+
+    def in_group(self, name: object) -> Ints:
+        return np.flatnonzero(self.group == self.groups.position[key(name)])
 
 
 def read_fleet(units: Any) -> Fleet:
@@ -77,6 +86,7 @@ def read_fleet(units: Any) -> Fleet:
         rate = _from_states(table, "forced_outage_rate", rate, multi_state)
     row_names = table.names("unit", "G")
     row = frozen(np.repeat(np.arange(len(table)), count.astype(np.int64)))
+    groups, group = table.classes("group")
     return Fleet(
         table,
         row,
@@ -86,6 +96,8 @@ def read_fleet(units: Any) -> Fleet:
         frozen(rate[row]),
         frozen(mttr_h[row]),
         {int(i): multi_state[row[i]] for i in np.flatnonzero(exempt[row])},
+        groups,
+        frozen(group[row]),
     )
 
 
@@ -119,7 +131,9 @@ def _as_table(units: Any) -> Any:
 def with_units(fleet: Fleet, units: Any) -> pd.DataFrame:
     """The units table with more units, given as a table or as ``Unit`` objects."""
     added = Table("units", _as_table(units)).frame
-    return pd.DataFrame([*fleet.table.frame.to_dict("records"), *added.to_dict("records")])
+    both = pd.DataFrame([*fleet.table.frame.to_dict("records"), *added.to_dict("records")])
+    both.attrs = fleet.table.frame.attrs
+    return both
 
 
 def _multi_state_units(table: Table) -> dict[int, Unit]:

@@ -1,14 +1,18 @@
-"""The buses, branches and common outages, as arrays."""
+"""The buses, branches, interfaces and common outages, as arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError, listed
-from reliability.model.input_table import Names, Table
+from reliability.model.input_table import Names, Table, key
 from reliability.model.load import MAX_LOAD_MW, Demand
 from reliability.model.outage_data import outage_data
+from reliability.model.profiles import Profiled, Profiles
+
+# The base of reactances. Only a phase shift depends on it.
+BASE_MVA = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +30,33 @@ class Buses:
 
 @dataclass(frozen=True, eq=False)
 class Branches:
+    """A ``controllable`` branch, such as a DC line, carries any flow within its ratings.
+
+    ``shift_mw`` is the flow that a phase shift drives while the angles at both ends are equal.
+    """
+
     table: Table
     names: Names
     from_bus: Ints
     to_bus: Ints
-    rating_mw: Floats
+    rating_mw: Profiled
+    reverse_rating_mw: Profiled
     reactance_pu: Floats
+    controllable: Bools
+    shift_mw: Floats
     outage_rate: Floats
     mttr_h: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Interfaces:
+    """Limits on sums of flows. A branch counts with its ``direction``, 1 or -1."""
+
+    names: Names
+    branches: list[Ints]
+    direction: list[Floats]
+    limit_mw: Profiled
+    reverse_limit_mw: Profiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +101,7 @@ def read_buses(table: Table, demand: Demand) -> Buses:
     )
 
 
-def read_branches(table: Table, buses: Names) -> Branches:
+def read_branches(table: Table, buses: Names, profiles: Profiles) -> Branches:
     """Check the branches table."""
     if len(table) and not len(buses):
         raise InputError("branches need a buses table", table="branches")
@@ -87,7 +110,47 @@ def read_branches(table: Table, buses: Names) -> Branches:
     rating_mw = table.numbers("rating_mw", infinite=True)
     reactance_pu = table.numbers("reactance_pu", -np.inf, default=np.nan)
     rate, mttr_h = outage_data(table)
-    return Branches(table, table.names("branch", "L"), *ends, rating_mw, reactance_pu, rate, mttr_h)
+    names = table.names("branch", "L")
+    forward = profiles.of_rows("branch_rating_mw", names, rating_mw)
+    reverse_mw = table.numbers("reverse_rating_mw", default=np.nan, infinite=True)
+    reverse = profiles.of_rows("branch_reverse_rating_mw", names, reverse_mw, forward)
+    controllable = table.flags("controllable")
+    cause = "{} has no effect on a controllable branch; leave it blank"
+    table.refuse(controllable & ~np.isnan(reactance_pu), "reactance_pu", cause)
+    shift_deg = table.numbers("phase_shift_deg", -360, 360, default=0)
+    shifted = shift_deg != 0
+    table.refuse(shifted & ~(np.abs(reactance_pu) > 0), "phase_shift_deg", "{} needs a reactance")
+    shift_mw = -BASE_MVA * np.radians(shift_deg) / np.where(shifted, reactance_pu, 1)
+    return Branches(
+        table, names, *ends, forward, reverse, reactance_pu, controllable, shift_mw, rate, mttr_h
+    )
+
+
+def read_interfaces(table: Table, branches: Branches | None, profiles: Profiles) -> Interfaces:
+    """Check the interfaces table. A minus sign before a branch's name counts its flow in reverse."""
+    if branches is None:
+        raise InputError("interfaces need a branches table", table="interfaces")
+    labels, count = branches.names.labels, len(branches.names)
+    signed = Names([*labels, *(f"-{key(label)}" for label in labels)], "branch")
+    signed.position |= branches.names.position
+    table.require("branches")
+    members, directions = [], []
+    for row, places in enumerate(table.members("branches", signed)):
+        own, backward = places % count, places >= count
+        ends = branches.from_bus[own], branches.to_bus[own]
+        pairs = set(zip(np.where(backward, *ends[::-1]), np.where(backward, *ends), strict=True))
+        if not len(own):
+            raise table.error(row, "branches", "the interface has no branches")
+        if any((b, a) in pairs for a, b in pairs):
+            cause = "two of them join the same buses in opposite directions; write one as -NAME"
+            raise table.error(row, "branches", cause)
+        members.append(own)
+        directions.append(np.where(backward, -1.0, 1.0))
+    names = table.names("interface", "I")
+    limit = profiles.of_rows("interface_limit_mw", names, table.numbers("limit_mw", infinite=True))
+    reverse_mw = table.numbers("reverse_limit_mw", default=np.nan, infinite=True)
+    reverse = profiles.of_rows("interface_reverse_limit_mw", names, reverse_mw, limit)
+    return Interfaces(names, members, directions, limit, reverse)
 
 
 def read_common_outages(table: Table, units: Names, branches: Names, buses: Names) -> CommonOutages:

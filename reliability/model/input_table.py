@@ -172,6 +172,12 @@ class Table:
             self.refuse(repeats, "name", "duplicate name {}")
         return names
 
+    def classes(self, column: str) -> tuple[Names, Ints]:
+        """The distinct names in a column, and each row's place among them: -1 for a blank."""
+        cells = self.cells(column)
+        names = Names(list({key(c): c for c in cells if c is not None}.values()), column)
+        return names, self.references(column, names, required=False)
+
     def references(self, column: str, names: Names, *, required: bool = True) -> Ints:
         """The position in ``names`` of each cell, and -1 for a blank."""
         cells = self.cells(column, required=required)

@@ -1,16 +1,14 @@
-"""What changes in the fleet from step to step: maintenance, and profiles of capacity and risk."""
+"""Windows of time that belong to a unit: its maintenance, or the spans of its energy limits."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.errors import InputError, shown
+from reliability.model.arrays import Bools, Ints
+from reliability.model.errors import shown
 from reliability.model.fleet import Fleet
 from reliability.model.input_table import Table
-from reliability.model.timeline import Timeline, timestamps_of
+from reliability.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,40 +44,3 @@ def read_windows(
             raise table.error(row, "unit", cause)
     unit = table.references("unit", fleet.names)
     return Windows(unit, *timeline.windows(table, required=required))
-
-
-def read_profiles(table: Table, high: float, fleet: Fleet, timeline: Timeline) -> dict[int, Floats]:
-    """Check a table with a row for each step and a column for each unit that it concerns."""
-    if len(table) != timeline.steps:
-        cause = (
-            f"wrong length: it has {len(table):,} rows, but the load has {timeline.steps:,} steps"
-        )
-        raise InputError(cause, table=table.title)
-    stamps = timestamps_of(table)
-    if stamps is not None:
-        _check_alignment(table, stamps, timeline.timestamps)
-    profiles: dict[int, Floats] = {}
-    for column in table.frame.columns:
-        units = fleet.called(column).tolist()
-        if not units and column not in fleet.row_names:
-            raise InputError(fleet.names.unknown(column), table=table.title, column=column)
-        if any(unit in profiles for unit in units):
-            raise InputError("a unit has two columns", table=table.title, column=column)
-        profiles.update(dict.fromkeys(units, table.numbers(column, 0, high)))
-    if stamps is not None:
-        table.frame.index = stamps
-    return profiles
-
-
-def _check_alignment(table: Table, stamps: pd.DatetimeIndex, of_load: Any) -> None:
-    if of_load is None:
-        cause = "it has timestamps and the load has none, so they cannot be aligned"
-        raise InputError(cause, table=table.title)
-    if (stamps.tz is None) != (of_load.tz is None):
-        cause = "its timestamps and the load's cannot be aligned: only one has a time zone"
-        raise InputError(cause, table=table.title)
-    apart = np.asarray(stamps != of_load)
-    if apart.any():
-        row = int(apart.argmax())
-        cause = f"misaligned timestamps: {stamps[row]} stands where the load has {of_load[row]}"
-        raise table.error(row, None, cause)

@@ -106,7 +106,7 @@ def multi_state(unit: Unit) -> States:
 
 
 def unit_states(
-    capacity_mw: Floats, rate: Floats, mttr_h: Floats, many: Mapping[int, Unit]
+    capacity_mw: Floats, rate: Floats, mttr_h: Floats, many: Mapping[int, States]
 ) -> States:
     """The states of units, of which those in ``many`` have more than two."""
     states = two_state(capacity_mw, rate, mttr_h)
@@ -114,7 +114,7 @@ def unit_states(
         return states
     order = np.arange(len(states))
     order[list(many)] = len(states) + np.arange(len(many))
-    return joined([states, *map(multi_state, many.values())]).take(order)
+    return joined([states, *many.values()]).take(order)
 
 
 def common_step_mw(outage_mw: Floats, largest_mw: float) -> float | None:

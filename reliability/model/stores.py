@@ -9,6 +9,7 @@ from reliability.model.arrays import Floats, Ints
 from reliability.model.fleet import Fleet
 from reliability.model.input_table import Names, Table
 from reliability.model.outage_data import outage_data
+from reliability.model.profiles import Profiled, Profiles
 from reliability.model.schedule import Windows, read_windows
 from reliability.model.timeline import Timeline
 from reliability.model.unit import MAX_MW
@@ -16,27 +17,29 @@ from reliability.model.unit import MAX_MW
 
 @dataclass(frozen=True, eq=False)
 class Storage:
+    """Stores or, with ``max_delay_h``, shiftable demand: a store that starts full and must be so again.
+
+    ``power_mw`` and ``charge_mw`` limit what goes to and comes from the grid. The two reservoir
+    limits hold behind that connection, where the inflow arrives too. ``initial_mwh`` is NaN where
+    it is not given.
+    """
+
     table: Table
     names: Names
     bus: Ints
-    power_mw: Floats
-    energy_mwh: Floats
-    efficiency: Floats
+    power_mw: Profiled
+    charge_mw: Profiled
+    energy_mwh: Profiled
+    inflow_mw: Profiled
+    reservoir_charge_mw: Profiled
+    reservoir_discharge_mw: Profiled
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    carry_over: Floats
     initial_mwh: Floats
+    max_delay_h: Floats
     outage_rate: Floats
     mttr_h: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class ShiftableDemand:
-    """Load that can be put off: up to ``power_mw`` at once, ``energy_mwh`` in all."""
-
-    table: Table
-    names: Names
-    bus: Ints
-    power_mw: Floats
-    energy_mwh: Floats
-    max_delay_h: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,36 +76,88 @@ class EnergyLimits:
         }
 
 
-def read_storage(table: Table, buses: Names) -> Storage:
+def read_storage(table: Table, buses: Names, profiles: Profiles) -> Storage:
     """Check the storage table."""
-    power_mw, energy_mwh = table.numbers("power_mw", 0, MAX_MW), table.numbers("energy_mwh")
-    efficiency = table.numbers("efficiency", 0, 1, default=1)
-    table.refuse(efficiency == 0, "efficiency", "{} is not above zero")
-    initial_mwh = table.numbers("initial_mwh", default=0)
-    table.refuse(initial_mwh > energy_mwh, "initial_mwh", "{} is more than energy_mwh")
-    stated = [table.numbers(c, default=np.nan) for c in ("mttf_h", "failure_rate_per_yr")]
-    rate, mttr_h = outage_data(table, exempt=np.isnan(stated[0]) & np.isnan(stated[1]))
+    names, count = table.names("store", "S"), len(table)
+    power_mw = profiles.of_rows("storage_power_mw", names, table.numbers("power_mw", 0, MAX_MW))
+    charge_mw = table.numbers("charge_mw", 0, MAX_MW, default=np.nan)
+    energy_mwh = profiles.of_rows("storage_energy_mwh", names, table.numbers("energy_mwh"))
+    initial_mwh = table.numbers("initial_mwh", default=np.nan)
+    table.refuse(initial_mwh > energy_mwh.at(0), "initial_mwh", "{} is more than energy_mwh")
+    reservoir_in, reservoir_out = (
+        profiles.of_rows(f"storage_{c}", names, table.numbers(c, default=np.inf, infinite=True))
+        for c in ("reservoir_charge_mw", "reservoir_discharge_mw")
+    )
     return Storage(
         table,
-        table.names("store", "S"),
+        names,
         _bus(table, buses),
         power_mw,
+        profiles.of_rows("storage_charge_mw", names, charge_mw, power_mw),
         energy_mwh,
-        efficiency,
+        profiles.of_rows("storage_inflow_mw", names, np.zeros(count)),
+        reservoir_in,
+        reservoir_out,
+        *_one_way_efficiencies(table),
+        table.numbers("carry_over", 0, 1, default=1),
         initial_mwh,
-        np.nan_to_num(rate),
-        mttr_h,
+        np.full(count, np.inf),
+        *_optional_outage_data(table),
     )
 
 
-def read_shiftable_demand(table: Table, buses: Names) -> ShiftableDemand:
+def read_shiftable_demand(table: Table, buses: Names, profiles: Profiles) -> Storage:
     """Check the table of shiftable demand."""
-    power_mw, energy_mwh = table.numbers("power_mw", 0, MAX_MW), table.numbers("energy_mwh")
+    names, count = table.names("demand", "D"), len(table)
+    power_mw = profiles.of_rows("shiftable_power_mw", names, table.numbers("power_mw", 0, MAX_MW))
+    payback_mw = table.numbers("payback_mw", 0, MAX_MW, default=np.nan)
     delay_h = table.numbers("max_delay_h", default=np.inf, infinite=True)
     table.refuse(delay_h == 0, "max_delay_h", "{} is not above zero")
-    return ShiftableDemand(
-        table, table.names("demand", "D"), _bus(table, buses), power_mw, energy_mwh, delay_h
+    energy_mwh = profiles.of_rows("shiftable_energy_mwh", names, table.numbers("energy_mwh"))
+    unlimited = Profiled.of(np.full(count, np.inf))
+    return Storage(
+        table,
+        names,
+        _bus(table, buses),
+        power_mw,
+        profiles.of_rows("shiftable_payback_mw", names, payback_mw, power_mw),
+        energy_mwh,
+        Profiled.of(np.zeros(count)),
+        unlimited,
+        unlimited,
+        _efficiency(table, "payback_efficiency", 1),
+        _efficiency(table, "borrow_efficiency", 1),
+        1 + table.numbers("interest_per_h", -1, 1, default=0),
+        energy_mwh.at(0),
+        delay_h,
+        *_optional_outage_data(table),
     )
+
+
+def _efficiency(table: Table, column: str, default: float) -> Floats:
+    efficiency = table.numbers(column, 0, 1, default=default)
+    table.refuse(efficiency == 0, column, "{} is not above zero")
+    return efficiency
+
+
+def _one_way_efficiencies(table: Table) -> tuple[Floats, Floats]:
+    """Of charging and of discharging. A round-trip loss alone falls on charging."""
+    both, charge, discharge = (
+        _efficiency(table, column, np.nan)
+        for column in ("efficiency", "charge_efficiency", "discharge_efficiency")
+    )
+    discharge = np.where(np.isnan(discharge), np.nan_to_num(both / charge, nan=1), discharge)
+    charge = np.where(np.isnan(charge), np.nan_to_num(both / discharge, nan=1), charge)
+    wrong = (np.abs(charge * discharge - both) > 1e-6) | (np.maximum(charge, discharge) > 1 + 1e-12)
+    cause = "{} is not charge_efficiency times discharge_efficiency; give these two alone"
+    table.refuse(wrong, "efficiency", cause)
+    return charge, discharge
+
+
+def _optional_outage_data(table: Table) -> tuple[Floats, Floats]:
+    stated = [table.numbers(c, default=np.nan) for c in ("mttf_h", "failure_rate_per_yr")]
+    rate, mttr_h = outage_data(table, exempt=np.isnan(stated[0]) & np.isnan(stated[1]))
+    return np.nan_to_num(rate), mttr_h
 
 
 def _bus(table: Table, buses: Names) -> Ints:

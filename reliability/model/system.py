@@ -1,109 +1,35 @@
 """A power system: what is true of its units, load and network."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliability.model.arrays import Floats, Ints
-from reliability.model.errors import InputError, listed, number, shown, suggestion
-from reliability.model.fleet import Fleet, read_fleet, with_units
-from reliability.model.grid import (
-    Branches,
-    Buses,
-    CommonOutages,
-    read_branches,
-    read_buses,
-    read_common_outages,
-)
-from reliability.model.input_table import Names, Table, TableAttribute
-from reliability.model.load import Demand, DurationCurve, read_demand, read_uncertainty
-from reliability.model.schedule import NO_WINDOWS, Windows, read_profiles, read_windows
-from reliability.model.stores import (
-    EnergyLimits,
-    ShiftableDemand,
-    Storage,
-    read_energy_limits,
-    read_shiftable_demand,
-    read_storage,
-)
-from reliability.model.timeline import Timeline
-from reliability.model.unit import MAX_MW
+from reliability.model.arrays import Bools
+from reliability.model.checked import Checked, check
+from reliability.model.errors import InputError, number, shown, suggestion, whole
+from reliability.model.fleet import read_fleet, with_units
+from reliability.model.input_table import Table, TableAttribute
+from reliability.model.load import DurationCurve, read_demand
+from reliability.model.profiles import PROFILES
+from reliability.model.selection import selected
+from reliability.model.service_years import SERVICE_COLUMNS, in_service
 
 TABLES = (
     "units",
     "buses",
     "branches",
+    "interfaces",
     "maintenance",
-    "unit_capacity_mw",
-    "unit_outage_rate",
     "common_outages",
     "storage",
     "energy_limits",
     "shiftable_demand",
+    *PROFILES,
 )
-_BY_STEP = ("maintenance", "unit_capacity_mw", "unit_outage_rate", "energy_limits")
-
-
-@dataclass(frozen=True, eq=False)
-class Checked:
-    """A system as the engines read it. A table that is absent or empty is ``None``."""
-
-    fleet: Fleet
-    demand: Demand
-    multipliers: Floats
-    weights: Floats
-    maintenance: Windows
-    capacity_profiles: Mapping[int, Floats]
-    rate_profiles: Mapping[int, Floats]
-    unit_bus: Ints
-    buses: Buses | None
-    branches: Branches | None
-    common_outages: CommonOutages | None
-    storage: Storage | None
-    energy_limits: EnergyLimits | None
-    shiftable_demand: ShiftableDemand | None
-
-    @property
-    def timeline(self) -> Timeline:
-        return self.demand.timeline
-
-    def capacity_mw(self, unit: int) -> Floats:
-        """A unit's full capacity in each step: its profile or rating, and 0 on maintenance."""
-        mw = self.capacity_profiles.get(unit, self.fleet.capacity_mw[unit])
-        return np.where(self.maintenance.covers(unit, self.timeline.steps), 0.0, mw)
-
-    def outage_rate(self, unit: int) -> Floats:
-        """A unit's forced outage rate in each step."""
-        rate = self.rate_profiles.get(unit, self.fleet.outage_rate[unit])
-        return np.broadcast_to(rate, self.timeline.steps)
-
-    def expected_mw(self, leaving_out: Collection[int] = ()) -> Floats:
-        """The mean available capacity in each step."""
-        fleet = self.fleet
-        varying = {*self.capacity_profiles, *self.rate_profiles, *self.maintenance.unit.tolist()}
-        steady_mw = np.delete(fleet.capacity_mw * (1 - fleet.outage_rate), [*varying, *leaving_out])
-        mw = np.full(self.timeline.steps, steady_mw.sum())
-        for unit in sorted(varying.difference(leaving_out)):
-            mw += self.capacity_mw(unit) * (1 - self.outage_rate(unit))
-        return mw
-
-    def refuse_storage(self, engine: str) -> None:
-        """Raise if the system has storage, which only a simulation in time order can dispatch."""
-        for name, table in (("storage", self.storage), ("shiftable_demand", self.shiftable_demand)):
-            if table:
-                raise InputError(
-                    f"{engine} cannot dispatch it; use simulation.sequential", table=name
-                )
-
-    def require_series(self, engine: str) -> None:
-        """Raise unless the load is a chronological series."""
-        if self.demand.summary is not None:
-            form = type(self.demand.summary).__name__
-            cause = f"{engine} needs MW for each step; generation.assess takes a {form}"
-            raise InputError(cause, table="load")
 
 
 class System:
@@ -128,8 +54,8 @@ class System:
         ``{multiplier: probability}``. One multiplier holds for the whole period.
     maintenance
         Planned outages: ``unit``, with ``start_h`` and ``end_h`` or ``start`` and ``end``.
-    unit_capacity_mw, unit_outage_rate
-        A row for each step and a column for each unit that varies.
+    unit_capacity_mw, unit_capacity_factor, unit_outage_rate
+        Profiles: a row for each step, and a column for each unit or group that varies.
     common_outages
         Events that take out several units, branches or bus loads at once.
     storage
@@ -138,6 +64,16 @@ class System:
         The most that a unit may generate in a window.
     shiftable_demand
         Load that can be put off for a while.
+    years
+        How many years the load stands for. By default, the whole number that its period is within
+        1 % of.
+    sharing
+        Who sheds, where the least total leaves a choice: by ``"priority"``; ``"own_first"``, where a
+        bus that covers its own load sheds nothing; or ``"proportional"`` to the loads.
+    interfaces
+        Limits on the summed flow of several branches.
+    branch_rating_mw, interface_limit_mw, storage_inflow_mw, shiftable_power_mw and the like
+        Profiles of the limits of branches, interfaces, stores and shiftable demand.
 
     Examples
     --------
@@ -156,6 +92,21 @@ class System:
     storage = TableAttribute()
     energy_limits = TableAttribute()
     shiftable_demand = TableAttribute()
+    interfaces = TableAttribute()
+    unit_capacity_factor = TableAttribute()
+    branch_rating_mw = TableAttribute()
+    branch_reverse_rating_mw = TableAttribute()
+    interface_limit_mw = TableAttribute()
+    interface_reverse_limit_mw = TableAttribute()
+    storage_inflow_mw = TableAttribute()
+    storage_power_mw = TableAttribute()
+    storage_charge_mw = TableAttribute()
+    storage_energy_mwh = TableAttribute()
+    storage_reservoir_charge_mw = TableAttribute()
+    storage_reservoir_discharge_mw = TableAttribute()
+    shiftable_power_mw = TableAttribute()
+    shiftable_payback_mw = TableAttribute()
+    shiftable_energy_mwh = TableAttribute()
 
     def __init__(
         self,
@@ -173,21 +124,38 @@ class System:
         storage: Any = None,
         energy_limits: Any = None,
         shiftable_demand: Any = None,
+        years: float | None = None,
+        sharing: str = "priority",
+        interfaces: Any = None,
+        unit_capacity_factor: Any = None,
+        branch_rating_mw: Any = None,
+        branch_reverse_rating_mw: Any = None,
+        interface_limit_mw: Any = None,
+        interface_reverse_limit_mw: Any = None,
+        storage_inflow_mw: Any = None,
+        storage_power_mw: Any = None,
+        storage_charge_mw: Any = None,
+        storage_energy_mwh: Any = None,
+        storage_reservoir_charge_mw: Any = None,
+        storage_reservoir_discharge_mw: Any = None,
+        shiftable_power_mw: Any = None,
+        shiftable_payback_mw: Any = None,
+        shiftable_energy_mwh: Any = None,
     ) -> None:
-        optional = {
-            "buses": buses,
-            "branches": branches,
-            "maintenance": maintenance,
-            "unit_capacity_mw": unit_capacity_mw,
-            "unit_outage_rate": unit_outage_rate,
-            "common_outages": common_outages,
-            "storage": storage,
-            "energy_limits": energy_limits,
-            "shiftable_demand": shiftable_demand,
-        }
-        fleet = read_fleet(units)
-        tables = {name: Table(name, data) for name, data in optional.items() if data is not None}
-        self._checked = _check(fleet, read_demand(load, step_h), load_uncertainty, tables)
+        given = {name: data for name, data in locals().items() if data is not None}
+        # A table from ``io.read_table`` knows what its file showed of these.
+        shown_by_file = load.attrs if isinstance(load, pd.DataFrame) else {}
+        step_h, years = (
+            step_h or shown_by_file.get("step_h", step_h),
+            years or shown_by_file.get("years", years),
+        )
+        fleet, demand = read_fleet(units), read_demand(load, step_h)
+        tables = {name: Table(name, given[name]) for name in TABLES[1:] if name in given}
+        if years is not None:
+            stated = number(years, "years", positive=True)
+            timeline = replace(demand.timeline, stated_years=stated if stated % 1 else int(stated))
+            demand = replace(demand, timeline=timeline)
+        self._checked = check(fleet, demand, load_uncertainty, sharing, tables)
         self._frames = {"units": fleet.table.frame} | {k: t.frame for k, t in tables.items()}
         self._load_uncertainty = _copied(load_uncertainty)
 
@@ -208,6 +176,16 @@ class System:
         return _copied(self._load_uncertainty)
 
     @property
+    def years(self) -> float | None:
+        """How many years the load stands for, or ``None`` if that is not known."""
+        return self._checked.timeline.years
+
+    @property
+    def sharing(self) -> str:
+        """The rule for who sheds."""
+        return self._checked.sharing
+
+    @property
     def period_h(self) -> float:
         """The length of the load's period."""
         return self._checked.timeline.period_h
@@ -220,16 +198,32 @@ class System:
     def replace(self, **changes: Any) -> "System":
         """A new system with some arguments changed.
 
-        A new load without timestamps keeps the present step, unless ``step_h`` is given too.
+        A new load without timestamps keeps the present step, unless ``step_h`` is given too. A
+        stated number of ``years`` is kept while the length of the period stays the same.
         """
-        arguments = {name: getattr(self, name) for name in (*TABLES, "load", "load_uncertainty")}
-        for name in changes.keys() - {*arguments, "step_h"}:
-            raise TypeError(f"System has no argument {name!r}{suggestion(name, arguments)}")
-        arguments |= changes
-        if "step_h" not in changes and self._checked.demand.summary is None:
-            demand = read_demand(arguments["load"], None, self._checked.timeline.step_h)
+        names, timeline = (*TABLES, "load", "load_uncertainty", "sharing"), self._checked.timeline
+        for name in changes.keys() - {*names, "step_h", "years"}:
+            raise TypeError(f"System has no argument {name!r}{suggestion(name, names)}")
+        arguments = {name: getattr(self, name) for name in names if name not in changes} | changes
+        given = arguments["load"].attrs if isinstance(arguments["load"], pd.DataFrame) else {}
+        arguments = {name: given[name] for name in ("step_h", "years") if name in given} | arguments
+        keeps_step = "step_h" not in arguments and self._checked.demand.summary is None
+        default_h = timeline.step_h if keeps_step else 1.0
+        demand = read_demand(arguments["load"], arguments.get("step_h"), default_h)
+        if keeps_step:
             arguments["step_h"] = None if demand.summary else demand.timeline.step_h
+        if math.isclose(demand.timeline.period_h, timeline.period_h):
+            arguments.setdefault("years", timeline.stated_years)
         return System(**arguments)
+
+    def for_year(self, year: int) -> "System":
+        """A new system with the units and stores whose ``first_year`` and ``last_year`` span a year."""
+        year, c = whole(year, "year", 0, 9999), self._checked
+        stores = in_service(c.storage.table, year) if c.storage else np.zeros(0, dtype=bool)
+        changes = keeping(self, in_service(c.fleet.table, year), stores)
+        for name in changes.keys() & {"units", "storage"}:
+            changes[name] = changes[name].drop(columns=list(SERVICE_COLUMNS), errors="ignore")
+        return self.replace(**changes)
 
     def with_units(self, units: Any) -> "System":
         """A new system with more units, given as a table or as :class:`Unit` objects."""
@@ -259,50 +253,12 @@ def checked(system: object) -> Checked:
     return system._checked
 
 
+def keeping(system: System, unit_rows: Bools, stores: Bools) -> dict[str, pd.DataFrame]:
+    """The arguments of ``system.replace`` that keep only some rows of its units and its storage."""
+    tables = {name: getattr(system, name) for name in system._frames}
+    return selected(system._checked, tables, unit_rows, stores)
+
+
 def _copied(load_uncertainty: Any) -> Any:
     listing = isinstance(load_uncertainty, Mapping | pd.Series)
     return dict(load_uncertainty) if listing else load_uncertainty
-
-
-def _check(fleet: Fleet, demand: Demand, uncertainty: Any, given: Mapping[str, Table]) -> Checked:
-    timeline = demand.timeline
-    t = {name: table for name, table in given.items() if table.frame.size}
-    for name in ("unit_capacity_mw", "unit_outage_rate"):
-        if name in given and len(given[name].frame.columns):
-            t[name] = given[name]
-    if isinstance(demand.summary, DurationCurve) and (by_step := [n for n in _BY_STEP if n in t]):
-        cause = f"{listed(by_step)} cannot be placed on a duration curve; give MW for each step"
-        raise InputError(cause, table="load")
-    buses = read_buses(t["buses"], demand) if "buses" in t else None
-    bus_names = buses.names if buses else Names([], "bus")
-    branches = read_branches(t["branches"], bus_names) if "branches" in t else None
-    branch_names = branches.names if branches else Names([], "branch")
-    unit_bus = np.full(len(fleet), -1)
-    if buses:
-        unit_bus = fleet.table.references("bus", bus_names, required=False)[fleet.row]
-    capacity, rate = (
-        read_profiles(t[name], high, fleet, timeline) if name in t else {}
-        for name, high in (("unit_capacity_mw", MAX_MW), ("unit_outage_rate", 1.0))
-    )
-    for unit in rate.keys() & fleet.multi_state.keys():
-        cause = "a multi-state unit has no single outage rate to vary"
-        raise InputError(cause, table="unit_outage_rate", column=fleet.names.labels[unit])
-    return Checked(
-        fleet,
-        demand,
-        *read_uncertainty(uncertainty),
-        read_windows(t["maintenance"], fleet, timeline) if "maintenance" in t else NO_WINDOWS,
-        capacity,
-        rate,
-        unit_bus,
-        buses,
-        branches,
-        read_common_outages(t["common_outages"], fleet.names, branch_names, bus_names)
-        if "common_outages" in t
-        else None,
-        read_storage(t["storage"], bus_names) if "storage" in t else None,
-        read_energy_limits(t["energy_limits"], fleet, timeline) if "energy_limits" in t else None,
-        read_shiftable_demand(t["shiftable_demand"], bus_names)
-        if "shiftable_demand" in t
-        else None,
-    )

@@ -1,5 +1,6 @@
 """The steps of a study period, its days, and windows within it."""
 
+import datetime
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.errors import InputError, number, shown, warn
 from reliability.model.input_table import Table
 
@@ -22,6 +23,7 @@ class Timeline:
     steps: int
     step_h: float
     timestamps: pd.DatetimeIndex | None = None
+    stated_years: float | None = None
     # The first and the last step of each day.
     days: tuple[Ints, Ints] = field(init=False)
 
@@ -40,6 +42,39 @@ class Timeline:
         return (
             pd.RangeIndex(self.steps, name="step") if self.timestamps is None else self.timestamps
         )
+
+    @property
+    def years(self) -> float | None:
+        """How many years the period stands for: as stated, or the whole number that it is near."""
+        return self.stated_years or whole_years(self.period_h)
+
+    def year_starts(self) -> pd.Series:
+        """The first step of each year, by the year's label.
+
+        Years run from one anniversary of the first timestamp to the next, if the period ends on
+        one. Otherwise they are equal parts, numbered from 1.
+        """
+        years = required_years(self.years, self.period_h)
+        if years % 1 or years > self.steps:
+            cause = f"{self.steps:,} steps cannot be divided into {years:g} years; give whole years"
+            raise InputError(cause, table="load")
+        count = int(years)
+        if self.timestamps is not None:
+            wall = self.timestamps.tz_localize(None)
+            turns = pd.DatetimeIndex([wall[0] + pd.DateOffset(years=k) for k in range(count + 1)])
+            if abs((turns[-1] - wall[-1]) / _HOUR - self.step_h) <= (24 if count == 1 else 1):
+                first = np.maximum.accumulate(wall.to_numpy()).searchsorted(turns[:-1].to_numpy())
+                return pd.Series(first, pd.Index(turns[:-1].year.astype(int), name="year"))
+        first = np.arange(count) * self.steps // count
+        return pd.Series(first, pd.RangeIndex(1, count + 1, name="year"))
+
+    def year_of_step(self) -> Ints:
+        """The year of each step, from 0. It is 0 throughout unless there are several whole years."""
+        years = self.years or 1
+        if years % 1 or not 1 < years <= self.steps:
+            return np.zeros(self.steps, dtype=np.int64)
+        first = self.year_starts().to_numpy()
+        return np.repeat(np.arange(len(first)), np.diff(first, append=self.steps))
 
     def _days(self) -> tuple[Ints, Ints]:
         if self.timestamps is not None and self.step_h <= 24:
@@ -116,6 +151,23 @@ class Timeline:
             raise table.error(row, column, cause) from None
 
 
+def whole_years(period_h: float) -> int | None:
+    """The whole number of years that a period is within 1 % of, if there is one."""
+    years = round(period_h / HOURS_PER_YEAR)
+    return years if years and abs(period_h / (years * HOURS_PER_YEAR) - 1) <= 0.01 else None
+
+
+def required_years(years: float | None, period_h: float) -> float:
+    """``years``, or an ``InputError`` that asks for it."""
+    if years is None:
+        raise InputError(
+            f"a period of {period_h:,.10g} h is not a whole number of years; for figures per year, "
+            "give System(years=...) the number of years that the load stands for",
+            table="load",
+        )
+    return years
+
+
 def _stamp(cell: Any) -> pd.Timestamp | None:
     """A date in a form that has one reading only."""
     try:
@@ -156,24 +208,33 @@ def _parsed(table: Table, labels: pd.Index) -> pd.DatetimeIndex:
 
 def _in_local_time(table: Table, utc: pd.DatetimeIndex, text: pd.Index) -> pd.DatetimeIndex:
     """Timestamps written with UTC offsets, in a zone that keeps each one's calendar day."""
-    import zoneinfo
-
     wall = pd.to_datetime(
         text.str.replace(r"\s?(Z|[+-]\d\d:?\d\d)$", "", regex=True), format="ISO8601"
     )
-    offset = (wall - utc.tz_localize(None)).to_numpy()
+    offset = wall - utc.tz_localize(None)
+    zone = zone_with(utc, offset)
+    if zone is None:
+        row = int((offset != offset[0]).argmax())
+        raise table.error(row, "timestamp", f"no time zone changes its offset at {text[row]!r}")
+    return utc.tz_convert(zone)
+
+
+def zone_with(utc: pd.DatetimeIndex, offset: pd.TimedeltaIndex) -> datetime.tzinfo | None:
+    """A time zone that has these offsets at these instants, if there is one."""
+    import zoneinfo
+
     changes = np.flatnonzero(offset[1:] != offset[:-1])
     if not len(changes):
-        return utc.tz_convert(pd.Timestamp(text[0]).tz)
-    probes = [(utc[i].to_pydatetime(), pd.Timedelta(offset[i])) for i in (*changes, *(changes + 1))]
-    for name in sorted(zoneinfo.available_timezones()):
-        zone = zoneinfo.ZoneInfo(name)
-        if all(moment.astimezone(zone).utcoffset() == shift for moment, shift in probes):
-            local = utc.tz_convert(zone)
-            if (local.tz_localize(None) == wall).all():
-                return local
-    row = int(changes[0]) + 1
-    raise table.error(row, "timestamp", f"no time zone changes its offset at {text[row]!r}")
+        return datetime.timezone(offset[0].to_pytimedelta())
+    probes = [(utc[i].to_pydatetime(), offset[i]) for i in (*changes, *(changes + 1))]
+    for zone in map(zoneinfo.ZoneInfo, sorted(zoneinfo.available_timezones())):
+        likely = all(instant.astimezone(zone).utcoffset() == own for instant, own in probes)
+        if (
+            likely
+            and (utc.tz_convert(zone).tz_localize(None) - utc.tz_localize(None) == offset).all()
+        ):
+            return zone
+    return None
 
 
 def read_timeline(table: Table, step_h: float | None, default_h: float = 1.0) -> Timeline:

@@ -25,7 +25,7 @@ class Flows:
         self, network: Network, in_service: Bools, reactance_pu: Floats | None = None
     ) -> None:
         x = network.reactance_pu if reactance_pu is None else reactance_pu
-        x = np.ones(len(in_service)) if x is None else x
+        x = np.ones(len(in_service)) if x is None else np.nan_to_num(x, nan=1)
         self.in_service = in_service
         self.network, self.island = network, network.islands(in_service)
         self.tied = np.flatnonzero(in_service & (x == 0))
@@ -63,6 +63,11 @@ class Flows:
         flow_mw: Floats = (across.T * self.susceptance).T
         flow_mw[self.tied] = solved[size:]
         return flow_mw
+
+    def with_shifts(self, injection_mw: Floats) -> Floats:
+        """The same, with what the phase shifts drive round the loops."""
+        shift_mw = self.network.shift_mw * self.in_service
+        return self.of(injection_mw - self.network.incidence.T @ shift_mw) + shift_mw
 
     def after_losing(self, lost: Ints) -> Floats:
         """Outage distribution factors, with a column for each lost branch. None may be a bridge."""
@@ -138,6 +143,8 @@ def cut_off_by(network: Network, in_service: Bools, value: Floats) -> Floats:
 def feasible_reactances(network: Network) -> Floats:
     """Reactances whose DC flows the network can carry: its own, or any if flows can be steered."""
     if network.reactance_pu is not None:
-        return network.reactance_pu
+        # A controllable branch may carry whatever it would with some reactance.
+        return np.nan_to_num(network.reactance_pu, nan=np.nanmax(np.r_[network.reactance_pu, 1]))
     scale_mw = float(network.peak_mw.sum()) or 1.0
-    return np.asarray(scale_mw / np.clip(network.rating_mw, 1e-4 * scale_mw, scale_mw))
+    rating_mw = network.limits.lowest_mw[: len(network.from_bus)]
+    return np.asarray(scale_mw / np.clip(rating_mw, 1e-4 * scale_mw, scale_mw))

@@ -12,8 +12,8 @@ import pandas as pd
 from reliability.model.arrays import Floats
 from reliability.model.errors import listed
 from reliability.network.topology import Network
+from reliability.results.frames import figures_frame
 from reliability.results.indices import UNKNOWN, Figure, Figures, energy_indices
-from reliability.results.result import figures_frame
 
 
 def _derived(
@@ -98,16 +98,25 @@ def bus_table(network: Network, buses: Sequence[Figures]) -> pd.DataFrame:
     return figures_frame(rows, pd.Index([network.buses.labels[bus] for bus in loads], name="bus"))
 
 
-def notes_on(network: Network, without_rates: Sequence[object]) -> list[str]:
+def notes_on(network: Network, without_rates: Sequence[object], loses: bool) -> list[str]:
     """What a reader of a network study should know about its input."""
     notes, buses = [], network.system.buses
     if without_rates:
         names = listed(without_rates[:3]) + (", ..." if without_rates[3:] else "")
         notes.append(f"flol needs repair times (mttr_h, or rates_per_h), which {names} lack.")
-    if (
-        buses
-        and len(network.load_buses) > 1
-        and np.isnan([buses.priority, buses.iear_per_kwh]).all()
-    ):
-        notes.append("No bus has a priority or an IEAR, so those last in the table are shed first.")
+    if buses and loses and network.system.sharing == "priority" and _order_can_decide(network):
+        notes.append(
+            "Joined buses have no priority or IEAR to tell them apart, so the order of the table decided "
+            'who sheds: the last first. Give priorities, or sharing="own_first" or "proportional".'
+        )
     return notes
+
+
+def _order_can_decide(network: Network) -> bool:
+    """Whether two load buses of equal rank are joined by branches that can carry anything."""
+    buses, limits, loads = network.system.buses, network.limits, network.load_buses
+    assert buses is not None
+    carrying = np.maximum(limits.forward_mw.highest(), limits.reverse_mw.highest()) > 0
+    island = network.islands(carrying[: len(network.from_bus)])
+    ranks = np.nan_to_num(np.column_stack([buses.priority, buses.iear_per_kwh, island]))[loads]
+    return len(np.unique(ranks, axis=0)) < len(loads)

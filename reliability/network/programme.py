@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from reliability.model.arrays import Bools, Floats
-from reliability.network.topology import Network, SolverError
+from reliability.network.topology import Snapshot, SolverError
 
 
 class Dispatch(NamedTuple):
@@ -19,23 +19,27 @@ class Dispatch(NamedTuple):
 class Programme:
     """The columns are generation, served load, flows, angles, and a multiple of ``shape``.
 
-    The rows balance each bus, and tie each flow to its angles. An outage only
-    changes bounds, so the basis stays valid.
+    The rows balance each bus, tie each flow to its angles, and sum the interfaces. The limits are
+    those of the step of ``base``. An outage only changes bounds, so the basis stays valid.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, base: Snapshot) -> None:
+        self.network = network = base.network
+        self._range_mw = base.range_mw
         n, m = network.size, len(network.from_bus)
         self._generation, self._served = slice(0, n), slice(n, 2 * n)
         self._flow, self._angle = slice(2 * n, 2 * n + m), slice(2 * n + m, 3 * n + m)
-        x = np.zeros(m) if network.reactance_pu is None else network.reactance_pu
+        x = np.full(m, np.nan) if network.reactance_pu is None else network.reactance_pu
+        self._steered, x = np.isnan(x), np.nan_to_num(x)
         # Angles are scaled so that the reactances are near 1.
         x = x / (np.median(np.abs(x[x != 0])) if x.any() else 1)
+        self._shift = x * network.shift_mw
         one, a = sparse.identity(n), network.incidence
         matrix = sparse.bmat(
             [
                 [one, -one, -a.T, None, sparse.csr_matrix((n, 1))],
                 [None, None, sparse.diags(x, shape=(m, m)), -a, None],
+                [None, None, network.limits.members[m:], None, None],
             ],
             format="csc",
         )
@@ -101,11 +105,13 @@ class Programme:
         columns, rows = np.zeros_like(self._columns), np.zeros_like(self._rows)
         both = np.array([[-1.0], [1.0]])
         columns[1, self._generation] = capacity_mw
-        columns[:, self._flow] = both * np.where(in_service, self.network.rating_mw, 0)
-        steered = self.network.reactance_pu is None
-        columns[:, self._angle] = 0 if steered else both * np.inf
+        buses, branches = self.network.size, len(in_service)
+        columns[:, self._flow] = np.where(in_service, self._range_mw[:, :branches], 0)
+        columns[:, self._angle] = 0 if self._steered.all() else both * np.inf
         columns[:, self._angle.start] = 0
-        rows[:, self.network.size :] = both * np.where(~in_service | steered, np.inf, 0)
+        free = ~in_service | self._steered
+        rows[:, buses : buses + branches] = np.where(free, both * np.inf, self._shift)
+        rows[:, buses + branches :] = self._range_mw[:, branches:]
         return columns, rows
 
     def _solve(self, in_service: Bools, cost: Floats, columns: Floats, rows: Floats) -> Floats:

@@ -15,6 +15,7 @@ from reliability.model.input_table import Names
 from reliability.model.system import System
 from reliability.network.flows import Flows, cut_off_by
 from reliability.network.programme import Dispatch, Programme
+from reliability.network.sharing import shed_by_rule
 from reliability.network.topology import Snapshot, named, network_of, snapshot_of
 
 
@@ -49,13 +50,14 @@ def islands(system: System, out: Any = ()) -> list[list[Any]]:
 def dc_flow(system: System, injection_mw: Any, out: Any = ()) -> pd.Series:
     """The MW on each branch, from its ``from_bus``, for net injections given by bus name.
 
-    The injections of each island must sum to zero.
+    The injections of each island must sum to zero. Phase shifts count. A controllable branch carries
+    nothing, so give its transfer as injections.
     """
     state = _snapshot(system, out, "dc")
     network = state.network
     mw, flows = (
         by_name(injection_mw, network.buses, "injection_mw"),
-        Flows(network, state.in_service),
+        Flows(network, state.in_service & ~network.controllable),
     )
     excess_mw = np.bincount(flows.island, mw)
     worst = int(np.abs(excess_mw).argmax())
@@ -64,7 +66,7 @@ def dc_flow(system: System, injection_mw: Any, out: Any = ()) -> pd.Series:
         raise InputError(
             f"injection_mw: the island of bus {bus!r} sums to {excess_mw[worst]:.6g}, not 0"
         )
-    return pd.Series(flows.of(mw), _branch_index(state), name="flow_mw")
+    return pd.Series(flows.with_shifts(mw), _branch_index(state), name="flow_mw")
 
 
 def outage_distribution_factors(system: System, out: Any = ()) -> pd.DataFrame:
@@ -73,7 +75,7 @@ def outage_distribution_factors(system: System, out: Any = ()) -> pd.DataFrame:
     A column is NaN if the branch is already out, or if losing it splits an island.
     """
     state = _snapshot(system, out, "dc")
-    network, live = state.network, state.in_service
+    network, live = state.network, state.in_service & ~state.network.controllable
     meshed = np.flatnonzero(live & np.isnan(cut_off_by(network, live, np.zeros(network.size))))
     moved = np.full((len(live), len(live)), np.nan)
     moved[:, meshed] = Flows(network, live).after_losing(meshed)
@@ -86,10 +88,19 @@ def least_curtailment(
     """The dispatch that sheds least: ``load_mw``, ``generation_mw`` and ``curtailed_mw`` by bus.
 
     Where the least total can fall in several ways, it falls on the buses of lowest ``priority``
-    (the highest number), else of lowest ``iear_per_kwh``, else last in the table.
+    (the highest number), else of lowest ``iear_per_kwh``, else last in the table; or as the system's
+    ``sharing`` says.
     """
     state = _snapshot(system, out, flow, step)
-    dispatch = curtailment_of(Programme(state.network), state)
+    dispatch = curtailment_of(Programme(state), state)
+    if (
+        system.sharing != "priority"
+        and (dispatch.served_mw < state.demand_mw * state.connected).any()
+    ):
+        served_mw = state.demand_mw * state.connected - shed_by_rule(state)
+        dispatch = Programme(state).least_curtailment(
+            state.in_service, state.capacity_mw, served_mw
+        )
     columns = {
         "load_mw": state.demand_mw,
         "generation_mw": dispatch.generation_mw + 0.0,
@@ -118,7 +129,7 @@ def load_supplying_capability(
     648.55
     """
     state = _snapshot(system, out, flow, step)
-    return float(capability_of(Programme(state.network), state).served_mw.sum())
+    return float(capability_of(Programme(state), state).served_mw.sum())
 
 
 def capability_of(programme: Programme, state: Snapshot) -> Dispatch:
@@ -140,7 +151,7 @@ def interchange_capability(
     negative if the area must export, and NaN if the load cannot be served.
     """
     state = _snapshot(system, out, flow, step)
-    return interchange_of(Programme(state.network), state, area)
+    return interchange_of(Programme(state), state, area)
 
 
 def interchange_of(programme: Programme, state: Snapshot, area: Any) -> float:

@@ -1,4 +1,4 @@
-"""Least curtailment for millions of states of a small network: a compiled dual simplex.
+"""Least curtailment at every level of a load that only scales: a parametric dual simplex.
 
 A call into HiGHS costs a hundred times what such a state takes here, where the next state is mostly
 a pivot or two from the last. :class:`Programme` solves the same problem, and checks this one in the
@@ -31,15 +31,16 @@ class Tableaus(NamedTuple):
     """The starting tableau of each of some topologies.
 
     ``start`` is by topology, column and row; its last two rows are the objectives. ``limit_mw`` is
-    by topology and variable, the columns first. ``loading`` holds the shift factors of a feasible
-    flow over the ratings, by topology, bus and branch with a limit.
+    by topology, lower and upper bound, and variable, the columns first. ``loading`` holds the shift factors of a feasible
+    flow over the ratings, by topology, bus and limit; it is NaN if none is known. ``limit_island`` is
+    the island of each limit.
     """
 
     start: Floats
     limit_mw: Floats
     island: Ints
     loading: Floats
-    branch_island: Ints
+    limit_island: Ints
 
 
 class Workspace(NamedTuple):
@@ -57,49 +58,63 @@ def supply_buses(network: Network) -> Ints:
     return np.flatnonzero(network.most_mw)
 
 
-def tableaus(network: Network, in_service: Bools, stores: Ints | None = None) -> Tableaus:
-    """The tableaus for a row of branches in service each.
+def suits_tableau(network: Network) -> bool:
+    """Whether a state is the same programme in every step, but for its loads and capacities."""
+    plain = not (network.limits.vary or network.shift_mw.any() or network.controllable.any())
+    return plain and network.system.sharing == "priority"
 
-    After the loads come a column that discharges for each bus in ``stores``, and then one that charges.
-    """
-    island, limited = network.islands(in_service), np.flatnonzero(np.isfinite(network.rating_mw))
+
+def tableaus(network: Network, in_service: Bools) -> Tableaus:
+    """The tableaus for a row of branches in service each."""
+    limits, island = network.limits, network.islands(in_service)
+    limited = np.flatnonzero(np.isfinite(limits.lowest_mw))
     factors = dense_shift_factors(network, in_service, island, feasible_reactances(network))
-    undetermined = np.isnan(factors).any(axis=(1, 2))
-    factors = factors.take(limited, axis=2)
+    undetermined, members = np.isnan(factors).any(axis=(1, 2)), limits.members[limited]
+    factors = (
+        factors @ members.T.toarray()
+        if network.system.interfaces
+        else factors.take(limited, axis=2)
+    )
     sources, loads = supply_buses(network), network.load_buses
-    stores = loads[:0] if stores is None else stores
-    counts = len(sources), len(loads), len(stores), len(stores)
-    buses, sign = np.r_[sources, loads, stores, stores], np.repeat([1.0, -1.0, 1.0, -1.0], counts)
-    if len(limited) and (network.reactance_pu is None or undetermined.any()):
-        rows, limit_mw = _with_flows(network, in_service, buses, sign)
+    buses, sign = np.r_[sources, loads], np.repeat([1.0, -1.0], [len(sources), len(loads)])
+    range_mw = np.array([-limits.reverse_mw.highest(), limits.forward_mw.highest()])
+    # Steered flows need not exceed the whole load; reactances of both signs can multiply it.
+    most_mw = network.peak_mw.sum() * network.system.multipliers.max() + network.most_mw.sum()
+    most_mw *= 1 if network.reactance_pu is None and not network.system.interfaces else 100
+    range_mw = range_mw.clip(-most_mw, most_mw)
+    if (
+        len(limited)
+        and suits_tableau(network)
+        and (network.reactance_pu is None or undetermined.any())
+    ):
+        rows, limit_mw = _with_flows(network, in_service, buses, sign, range_mw)
     else:
         balance = island[:, buses, None] == np.arange(island.max() + 1)
         rows = np.concatenate([factors.take(buses, axis=1), balance], axis=2)
         rows *= sign[:, None]
-        limits = np.r_[np.zeros(len(buses)), network.rating_mw[limited], np.zeros(balance.shape[2])]
-        limit_mw = np.tile(limits, (len(in_service), 1))
+        padded_mw = np.pad(range_mw[:, limited], ((0, 0), (len(buses), balance.shape[2])))
+        limit_mw = np.tile(padded_mw, (len(in_service), 1, 1))
+    loading = factors * (1 / np.maximum(limits.lowest_mw[limited], 1e-30))
+    # The search needs flows that scale with the load, and each limit within one island.
+    ends = island[:, network.from_bus[members.indices]]
+    limit_island = np.ascontiguousarray(ends[:, members.indptr[:-1]])
+    split = (ends != limit_island.repeat(np.diff(members.indptr), axis=1)).any(axis=1)
+    loading[split | network.shift_mw.any()] = np.nan
     # Small irregular prices make the optimum unique, so that the simplex cannot go round in circles.
     costs = np.zeros((rows.shape[1], 2))
     costs[:, 1] = -1e-8 * (1.5 + np.sin(np.arange(len(costs)) ** 2.0))
     own = len(sources) + np.arange(len(loads))
     costs[own] += np.column_stack([np.ones(len(loads)), network.worth[loads]])
-    costs[len(buses) - 2 * len(stores) : len(buses), 1] += np.repeat([-1e-5, 1e-5], len(stores))
     # A length that suits the processor's vectors is faster, even with its idle rows.
     start = np.zeros((*rows.shape[:2], -(-(rows.shape[2] + 2) // 16) * 16))
     start[..., : rows.shape[2]], start[..., _SERVED:] = rows, costs
-    return Tableaus(
-        start,
-        limit_mw,
-        island,
-        factors * (1 / np.maximum(network.rating_mw[limited], 1e-30)),
-        np.ascontiguousarray(island[:, network.from_bus[limited]]),
-    )
+    return Tableaus(start, limit_mw, island, loading, limit_island)
 
 
 def _with_flows(
-    network: Network, in_service: Bools, buses: Ints, sign: Floats
+    network: Network, in_service: Bools, buses: Ints, sign: Floats, range_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """Rows that balance each bus and, for DC flow, close each loop."""
+    """Rows that balance each bus, for DC flow close each loop, and sum each interface."""
     size, count, x = network.size, len(network.from_bus), network.reactance_pu
     incidence = network.incidence.toarray()
     loops = [] if x is None else [null_space(incidence[live].T) for live in in_service]
@@ -112,11 +127,11 @@ def _with_flows(
         assert x is not None
         drops = loop * (x[live, None] / (np.abs(x).max() or 1))
         table[len(buses) + np.flatnonzero(live), size : size + loop.shape[1]] = drops
-    # Steered flows need not exceed the whole load; reactances of both signs can multiply it.
-    most_mw = network.peak_mw.sum() * network.system.multipliers.max() * (1 if x is None else 100)
-    most_mw += network.most_mw.sum()
-    limit_mw = np.zeros((len(rows), rows.shape[1] + rows.shape[2]))
-    limit_mw[:, len(buses) : rows.shape[1]] = np.minimum(network.rating_mw, most_mw) * in_service
+    sums = np.pad(network.limits.members[count:].T.toarray(), ((len(buses), 0), (0, 0)))
+    rows = np.concatenate([rows, np.tile(sums, (len(rows), 1, 1))], axis=2)
+    limit_mw = np.zeros((len(rows), 2, rows.shape[1] + rows.shape[2]))
+    limit_mw[..., len(buses) : rows.shape[1]] = range_mw[:, :count] * in_service[:, None]
+    limit_mw[..., limit_mw.shape[2] - sums.shape[1] :] = range_mw[:, count:]
     return rows, limit_mw
 
 
@@ -127,7 +142,7 @@ def supply_columns(network: Network) -> Ints:
 
 def workspace(some: Tableaus) -> Workspace:
     columns, rows = some.start.shape[1:]
-    variables = some.limit_mw.shape[1]
+    variables = some.limit_mw.shape[2]
     return Workspace(
         np.empty((columns, rows)),
         np.empty(variables, dtype=np.int64),
@@ -141,15 +156,16 @@ def workspace(some: Tableaus) -> Workspace:
 @compiled
 def enter(work: Workspace, limit_mw: Floats) -> None:
     """Turn to another topology. The caller then sets the upper bounds of supply and load."""
-    for i in range(len(limit_mw)):
-        work.bounds[LOW, i], work.bounds[HIGH, i] = -limit_mw[i], limit_mw[i]
+    for i in range(limit_mw.shape[1]):
+        work.bounds[LOW, i], work.bounds[HIGH, i] = limit_mw[LOW, i], limit_mw[HIGH, i]
     work.wear[0] = _WEAR_LIMIT
 
 
 @compiled
 def optimize(work: Workspace, start: Floats, level: float, noise_mw: float) -> bool:
     """Fill ``work.value`` with the optimum at a load level. False if none could be verified."""
-    table, variable, bounds, value, sums, wear = work
+    table, variable, bounds = work.table, work.variable, work.bounds
+    value, sums, wear = work.value, work.sums, work.wear
     columns, rows = len(table), len(variable) - len(table)
     for attempt in range(2):
         if attempt or wear[0] >= _WEAR_LIMIT:

@@ -10,10 +10,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, listed, shown, suggestion, whole
 from reliability.model.grid import Branches, CommonOutages
 from reliability.model.input_table import Names
-from reliability.model.system import Checked, System, checked
+from reliability.model.profiles import Profiled
+from reliability.model.system import System, checked
 
 FLOWS = ("dc", "transport", "connectivity")
 _NONE = np.zeros(0, dtype=np.int64)
@@ -42,8 +44,30 @@ class Elements:
 
 
 @dataclass(frozen=True, eq=False)
+class Limits:
+    """The limits on flows: each branch's, then each interface's.
+
+    ``members`` has a row for each, with 1 or -1 for the branches whose flows it sums.
+    """
+
+    labels: list[Any]
+    members: sparse.csr_matrix
+    forward_mw: Profiled
+    reverse_mw: Profiled
+
+    @cached_property
+    def lowest_mw(self) -> Floats:
+        """The least of each limit, in either direction and in any step."""
+        return np.minimum(self.forward_mw.lowest(), self.reverse_mw.lowest())
+
+    @property
+    def vary(self) -> bool:
+        return bool(self.forward_mw.by_step.size or self.reverse_mw.by_step.size)
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
-    """``reactance_pu`` is ``None`` where flows can be steered freely.
+    """``reactance_pu`` is ``None`` where all flows can be steered, and NaN for a branch that can be.
 
     ``share`` splits a single load series among the buses. ``worth`` ranks the buses from 0 to 1:
     where total curtailment leaves a choice, the least worth is shed first.
@@ -53,8 +77,9 @@ class Network:
     buses: Names
     from_bus: Ints
     to_bus: Ints
-    rating_mw: Floats
+    limits: Limits
     reactance_pu: Floats | None
+    shift_mw: Floats
     unit_bus: Ints
     share: Floats | None
     worth: Floats
@@ -70,6 +95,22 @@ class Network:
         count = len(self.from_bus)
         places = np.tile(np.arange(count), 2), np.r_[self.from_bus, self.to_bus]
         return sparse.csr_matrix((np.repeat([1.0, -1.0], count), places), (count, self.size))
+
+    @property
+    def controllable(self) -> Bools:
+        """Under DC flow, the branches whose flow does not follow the angles."""
+        return np.isnan(self.shift_mw if self.reactance_pu is None else self.reactance_pu)
+
+    @cached_property
+    def perfect_conductors(self) -> Bools:
+        """The branches with no reactance that never fail or limit anything: they only join buses."""
+        count, failing = len(self.from_bus), self.elements.outage_rate > 0
+        if self.reactance_pu is None:
+            return np.zeros(count, dtype=bool)
+        limited = abs(self.limits.members).T @ np.isfinite(self.limits.lowest_mw)
+        return np.asarray(
+            (self.reactance_pu == 0) & (limited == 0) & ~(failing @ self.elements.branches)
+        )
 
     def load_mw(self, steps: Ints | slice = slice(None)) -> Floats:
         """The forecast load by step and bus. A negative load is supply that may be spilled."""
@@ -143,6 +184,7 @@ class Snapshot:
     """One moment: each unit's capacity, the load by bus, and what is connected."""
 
     network: Network
+    step: int
     unit_mw: Floats
     load_mw: Floats
     in_service: Bools
@@ -152,6 +194,12 @@ class Snapshot:
     def capacity_mw(self) -> Floats:
         spare_mw: Floats = np.maximum(-self.load_mw, 0) * self.connected
         return self.network.by_bus(self.unit_mw) + spare_mw
+
+    @property
+    def range_mw(self) -> Floats:
+        """The lowest and the highest flow that each limit allows."""
+        limits = self.network.limits
+        return np.array([-limits.reverse_mw.at(self.step), limits.forward_mw.at(self.step)])
 
     @property
     def demand_mw(self) -> Floats:
@@ -171,7 +219,7 @@ class Snapshot:
                 (connected, all_elements.loads),
             ):
                 values[members.indices[members.indptr[element] : members.indptr[element + 1]]] = 0
-        return Snapshot(self.network, unit_mw, self.load_mw, in_service, connected)
+        return Snapshot(self.network, self.step, unit_mw, self.load_mw, in_service, connected)
 
 
 def network_of(system: System, flow: str) -> Network:
@@ -183,7 +231,17 @@ def network_of(system: System, flow: str) -> Network:
         one, home = np.ones(1), np.zeros(len(c.fleet), dtype=np.int64)
         elements = _elements(None, c.common_outages, len(c.fleet), 1)
         return Network(
-            c, Names(["system"], "bus"), _NONE, _NONE, one[:0], None, home, one, one, elements
+            c,
+            Names(["system"], "bus"),
+            _NONE,
+            _NONE,
+            _limits(c, flow),
+            None,
+            one[:0],
+            home,
+            one,
+            one,
+            elements,
         )
     if system.branches is None and len(buses.names) > 1:
         raise InputError("the buses need a branches table; an empty one leaves each on its own")
@@ -191,10 +249,11 @@ def network_of(system: System, flow: str) -> Network:
     if len(buses.names) > 1:
         nowhere = np.isin(np.arange(len(c.fleet.table)), c.fleet.row[c.unit_bus < 0])
         c.fleet.table.refuse(nowhere, "bus", "the value is missing, and a network study needs it")
-    rating_mw = branches.rating_mw if branches else np.zeros(0)
     if branches and flow == "dc":
         cause = 'the value is missing; DC flow needs it, flow="transport" does not'
-        branches.table.refuse(np.isnan(branches.reactance_pu), "reactance_pu", cause)
+        branches.table.refuse(
+            np.isnan(branches.reactance_pu) & ~branches.controllable, "reactance_pu", cause
+        )
     ranked = np.isnan(buses.priority).all()
     column, key = ("iear_per_kwh", buses.iear_per_kwh) if ranked else ("priority", -buses.priority)
     order = np.lexsort(
@@ -205,8 +264,9 @@ def network_of(system: System, flow: str) -> Network:
         buses.names,
         branches.from_bus if branches else _NONE,
         branches.to_bus if branches else _NONE,
-        np.full(len(rating_mw), np.inf) if flow == "connectivity" else rating_mw,
+        _limits(c, flow),
         branches.reactance_pu if branches and flow == "dc" else None,
+        branches.shift_mw * (flow == "dc") if branches else np.zeros(0),
         unit_bus,
         buses.peak_load_mw / (buses.peak_load_mw.sum() or 1) if c.demand.bus_mw is None else None,
         (np.argsort(order) + 1) / len(order),
@@ -218,6 +278,25 @@ def network_of(system: System, flow: str) -> Network:
             unranked, column, "the value is missing, though other load buses have one"
         )
     return network
+
+
+def _limits(system: Checked, flow: str) -> Limits:
+    branches, interfaces = system.branches, system.interfaces
+    labels = list(branches.names.labels) if branches else []
+    members = sparse.identity(len(labels), format="csr")
+    if not branches or flow == "connectivity":
+        unlimited = Profiled.of(np.full(len(labels), np.inf))
+        return Limits(labels, members, unlimited, unlimited)
+    if not interfaces:
+        return Limits(labels, members, branches.rating_mw, branches.reverse_rating_mw)
+    first = np.cumsum([0, *map(len, interfaces.branches)])
+    layout = np.concatenate(interfaces.direction), np.concatenate(interfaces.branches), first
+    return Limits(
+        [*labels, *interfaces.names.labels],
+        sparse.vstack([members, sparse.csr_matrix(layout, (len(first) - 1, len(labels)))], "csr"),
+        Profiled.joined(branches.rating_mw, interfaces.limit_mw),
+        Profiled.joined(branches.reverse_rating_mw, interfaces.reverse_limit_mw),
+    )
 
 
 def _elements(
@@ -260,7 +339,9 @@ def snapshot_of(network: Network, step: int | None = None) -> Snapshot:
         np.ones(len(network.from_bus), dtype=bool),
         np.ones(network.size, dtype=bool),
     )
-    return Snapshot(network, unit_mw, network.load_mw(np.array([step]))[0], in_service, connected)
+    return Snapshot(
+        network, step, unit_mw, network.load_mw(np.array([step]))[0], in_service, connected
+    )
 
 
 def named(network: Network, out: Any) -> tuple[list[int], list[int]]:

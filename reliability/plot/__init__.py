@@ -1,6 +1,8 @@
 """Pictures. Each function draws on ``ax``, or on a new figure, and returns the axes."""
 
+from reliability.plot.areas import areas
 from reliability.plot.charts import (
+    by_year,
     convergence,
     heat_map,
     maintenance_plan,
@@ -11,6 +13,8 @@ from reliability.plot.charts import (
 from reliability.plot.diagram import one_line
 
 __all__ = [
+    "areas",
+    "by_year",
     "convergence",
     "heat_map",
     "maintenance_plan",

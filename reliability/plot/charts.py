@@ -59,9 +59,34 @@ def risk_curve(
     return ax
 
 
+def by_year(
+    result: Result, ax: Any = None, *, index: str = "lole", target: float | None = None
+) -> Any:
+    """An index in each year of the load, with its mean and any ``target``."""
+    table, ax, index = result.by_year, axes(ax), choice(index, "index", MAIN)
+    ax.bar(table.index, table[index], color=INK)
+    if f"{index}_lower" in table:
+        ax.vlines(
+            table.index, table[f"{index}_lower"], table[f"{index}_upper"], color="0.1", linewidth=1
+        )
+    ax.axhline(
+        mean := table[index].mean(),
+        color="0.3",
+        linestyle="--",
+        linewidth=1,
+        label=f"mean {mean:.3g}",
+    )
+    if target is not None:
+        ax.axhline(target, color="#b3261e", linewidth=1.5, label=f"target {target:g}")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="year of the load", ylabel=caption(index), title="Risk by year")
+    ax.legend(frameon=False)
+    return ax
+
+
 def heat_map(result: Result, ax: Any = None, *, index: str = "eens") -> Any:
     """Where the risk lies, by hour of the day and by month or, without timestamps, by week."""
-    hourly = result.hourly
+    hourly, years = result.hourly, result.years or 1
     values, ax = (
         hourly[
             choice(index, "index", [name for name in ("hlole", "eens", "flol") if name in hourly])
@@ -72,7 +97,7 @@ def heat_map(result: Result, ax: Any = None, *, index: str = "eens") -> Any:
         across, hour = hourly.index.month, hourly.index.hour
     else:
         hours = (np.arange(len(hourly)) * result.period_h / len(hourly) + 1e-9).astype(int)
-        across, hour = hours // 168 + 1, hours % 24
+        across, hour = hours % int(result.period_h / max(years, 1) + 0.5) // 168 + 1, hours % 24
     grid = (
         values.groupby([hour, across])
         .sum()
@@ -82,12 +107,12 @@ def heat_map(result: Result, ax: Any = None, *, index: str = "eens") -> Any:
     mesh = ax.pcolormesh(
         np.r_[grid.columns, grid.columns[-1] + 1] - 0.5,
         np.arange(25),
-        grid.to_numpy(),
+        grid.to_numpy() / max(years, 1),
         cmap=RISK,
         vmin=0,
         rasterized=True,
     )
-    ax.figure.colorbar(mesh, ax=ax, label=caption(index))
+    ax.figure.colorbar(mesh, ax=ax, label=caption(index) + " a year" * (years > 1))
     if dated:
         ax.set_xticks(grid.columns, [calendar.month_abbr[month] for month in grid.columns])
     ax.set(

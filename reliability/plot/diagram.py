@@ -149,7 +149,7 @@ def _check_size(nodes: int) -> None:
         raise InputError(f"a diagram of {nodes:,} nodes is above the limit of {_MAX_NODES:,}")
 
 
-def _spread(size: int, links: pd.DataFrame) -> Floats:
+def laid_out(size: int, links: pd.DataFrame) -> Floats:
     _check_size(size)
     graph = nx.Graph()
     graph.add_nodes_from(range(size))
@@ -168,7 +168,7 @@ def _network(system: System) -> _Drawing:
         {"one": network.from_bus, "other": network.to_bus, "kind": "line", "open": False}
     )
     points = pd.DataFrame({"node": range(network.size)}, network.buses.labels)
-    return _Drawing(_spread(network.size, links), links, points, np.unique(network.unit_bus))
+    return _Drawing(laid_out(network.size, links), links, points, np.unique(network.unit_bus))
 
 
 def _station(station: Station) -> _Drawing:
@@ -186,7 +186,9 @@ def _station(station: Station) -> _Drawing:
     )
     links = pd.concat([links, leads], ignore_index=True)
     points = pd.DataFrame({"node": leads["other"].to_numpy()}, station._terminals.labels)
-    return _Drawing(_spread(station._size + count, links), links, points, (), station._from[busbar])
+    return _Drawing(
+        laid_out(station._size + count, links), links, points, (), station._from[busbar]
+    )
 
 
 def _feeders(grid: DistributionSystem) -> _Drawing:

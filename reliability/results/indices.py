@@ -65,6 +65,12 @@ GLOSSARY = {
     "aens": ("MWh", "energy not supplied for each customer"),
     "largest_unit_reserve": ("units", "how many of the largest units that reserve covers"),
 }
+# The indices that grow with the length of the period, and so have a value per year.
+TOTALS = frozenset(
+    {*MAIN[1:], "lold", "energy_demanded_mwh", "flol_daily", "edlc", "eflc", "enlc", "elc", "edc"}
+    | {"bpii", "bpeci", "severity", "limiting_h", "reverse_limiting_h", "eens_saved_per_mw"}
+    | {f"isolation_{name}" for name in ("hlole", "eens", "enlc", "elc")}
+)
 
 
 class Figure(NamedTuple):
@@ -136,6 +142,11 @@ class Steps(NamedTuple):
     probability: Floats
     shortfall_mw: Floats
     events: Floats | None
+    # Each day's part of the LOLE, where the highest ``probability`` of the day would be biased.
+    daily: Floats | None = None
+
+    def daily_risk(self) -> Floats:
+        return self.timeline.daily_max(self.probability) if self.daily is None else self.daily
 
     def totals(self) -> dict[str, Figure]:
         """The five main indices over the period."""
@@ -143,7 +154,7 @@ class Steps(NamedTuple):
         short = total(self.probability)
         return {
             "lolp": short.times(1 / self.timeline.steps),
-            "lole": total(self.timeline.daily_max(self.probability)),
+            "lole": total(self.daily_risk()),
             "hlole": short.times(step_h),
             "eens": total(self.shortfall_mw).times(step_h),
             "flol": UNKNOWN if self.events is None else total(self.events),

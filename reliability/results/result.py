@@ -4,15 +4,24 @@ import html
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, suggestion
-from reliability.results.indices import GLOSSARY, Figure, Steps
+from reliability.model.timeline import required_years, whole_years
+from reliability.results.frames import (
+    by_part,
+    figures_frame,
+    frame_per_year,
+    span_text,
+    with_bounds,
+)
+from reliability.results.indices import GLOSSARY, MAIN, TOTALS, Figure, Steps
 
 
 class Result:
@@ -21,11 +30,14 @@ class Result:
     Each index is an attribute and a plain float: ``lolp``, ``lole``, ``hlole``, ``eens``,
     ``flol``, ``duration_h`` and the others that :meth:`to_frame` lists. Where an index is known
     within proven bounds, the attribute lies between them. One that the input cannot give is NaN, and
-    ``notes`` says why.
+    ``notes`` says why. Totals belong to the whole period, which stands for ``years`` years;
+    :attr:`per_year` has those of the mean year.
     """
 
     _sampled = False
-    _TABLES: tuple[str, ...] = ("buses", "monthly", "hourly", "convergence")
+    _TABLES: tuple[str, ...] = ("buses", "by_year", "monthly", "hourly", "convergence")
+    # In the result for the mean year, how many years it is the mean of.
+    _mean_of: float | None = None
 
     def __init__(
         self,
@@ -38,14 +50,38 @@ class Result:
         steps: Steps | None = None,
         buses: Callable[[], pd.DataFrame] | None = None,
         progress: tuple[str, Mapping[int, Figure]] | None = None,
+        years: float | None = None,
+        annual: Callable[[], Mapping[str, Figure]] = dict,
     ) -> None:
+        """``annual`` gives the indices of the mean year that do not follow from the period's."""
+        self.years = years or (steps.timeline.years if steps else whole_years(period_h))
+        self._annual = annual
         self.method, self.period_h, self.notes = method, period_h, tuple(notes)
         self._main, self._more, self._steps = dict(figures), more, steps
         self._buses, self._progress = buses, progress
 
     @cached_property
     def _figures(self) -> dict[str, Figure]:
-        return {**self._main, **self._more()}
+        more = self._more()
+        if self._mean_of:
+            more = {**_divided(more, self._mean_of), **self._annual()}
+        return {**self._main, **more}
+
+    @cached_property
+    def per_year(self) -> Self:
+        """The same indices, bounds and breakdowns for the mean year."""
+        years = required_years(self.years, self.period_h)
+        if years == 1:
+            return self
+        mean = copy(self)
+        mean.__dict__.pop("_figures", None)
+        mean._main, mean._mean_of = _divided(self._main, years), years
+        mean.period_h, mean.years = self.period_h / years, 1
+        return mean
+
+    def _per_year(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A table of the whole period, as this result has it."""
+        return frame_per_year(frame, self._mean_of) if self._mean_of else frame
 
     def _figure(self, name: str) -> Figure:
         figure = self._main.get(name) or self._figures.get(name)
@@ -54,7 +90,7 @@ class Result:
         return figure
 
     def __getattr__(self, name: str) -> float:
-        if name.startswith("_"):
+        if name.startswith("_") or hasattr(type(self), name):
             raise AttributeError(name)
         try:
             return self._figure(name).value
@@ -108,25 +144,44 @@ class Result:
         """Each step's load, and its ``lolp``, ``hlole``, ``eens`` and, without a network, ``flol``.
 
         The last three sum to the period's. Bounds, if any, stand in ``eens_lower`` and the like.
+        In the mean year, a row is the mean of the steps that lie equally far into each year.
         """
         steps = self._by_step()
-        columns = {"load_mw": steps.load_mw, **_with_bounds(self._step_columns())}
-        return pd.DataFrame(columns, index=steps.timeline.index)
+        columns = {"load_mw": steps.load_mw, **with_bounds(self._step_columns())}
+        if not self._mean_of:
+            return pd.DataFrame(columns, index=steps.timeline.index)
+        year = steps.timeline.year_of_step()
+        grouped = pd.DataFrame(columns).groupby(np.arange(len(year)) - year.searchsorted(year))
+        means = grouped.mean()[[c for c in columns if c.startswith(("load_mw", "lolp"))]]
+        return self._per_year(grouped.sum(min_count=1)).assign(**means).rename_axis("step")
 
     @property
     def monthly(self) -> pd.DataFrame:
-        """The five main indices for each calendar month. The load must have timestamps."""
+        """The five main indices for each calendar month, from 1 to 12 in the mean of several years.
+
+        The load must have timestamps.
+        """
         steps = self._by_step()
         months = steps.timeline.months()
-        code, labels = pd.factorize(months)
+        code, labels = pd.factorize(months.month if self._mean_of else months, sort=True)
+        columns = with_bounds(by_part(steps, self._step_columns(), code))
+        return self._per_year(pd.DataFrame(columns, index=labels.rename("month")))
 
-        def by_month(rows: Floats, month: Any = code) -> Floats:
-            return np.array([np.bincount(month, row, len(labels)) for row in rows])
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """The five main indices for each year of the load. Enumeration gives no ``flol`` by year."""
+        years = self._mean_of or required_years(self.years, self.period_h)
+        labels = self._steps.timeline.year_starts().index if self._steps else None
+        if years == 1:
+            row = {name: self._main[name] for name in MAIN if name in self._main} or self._main
+            return figures_frame([row], pd.Index([1], name="year") if labels is None else labels)
+        return self._each_year()
 
-        columns = {name: by_month(rows) for name, rows in self._step_columns().items()}
-        lole = by_month(steps.timeline.daily_max(steps.probability), code[steps.timeline.days[0]])
-        columns = {"lolp": columns.pop("lolp") / np.bincount(code), "lole": lole, **columns}
-        return pd.DataFrame(_with_bounds(columns), index=labels.rename("month"))
+    def _each_year(self) -> pd.DataFrame:
+        steps = self._by_step()
+        columns = by_part(steps, self._step_columns(), steps.timeline.year_of_step())
+        columns.setdefault("flol", columns["lole"] * np.nan)
+        return pd.DataFrame(with_bounds(columns), index=steps.timeline.year_starts().index)
 
     def _step_columns(self) -> dict[str, Floats]:
         steps = self._by_step()
@@ -142,7 +197,7 @@ class Result:
         """The indices of each load bus, from an engine that models the network."""
         if self._buses is None:
             raise InputError(f"{self.method} treats the network as one bus; use composite.assess")
-        return self._buses()
+        return self._per_year(self._buses())
 
     @property
     def convergence(self) -> pd.DataFrame:
@@ -150,16 +205,17 @@ class Result:
         if self._progress is None:
             raise InputError(f"{self.method} is computed in one go, so nothing converges")
         work, figures = self._progress
-        return figures_frame(
-            [{"eens": f} for f in figures.values()], pd.Index(list(figures), name=work)
-        )
+        rows = [{"eens": figure} for figure in figures.values()]
+        return self._per_year(figures_frame(rows, pd.Index(list(figures), name=work)))
 
     def tables(self, *, by_step: bool = True) -> dict[str, pd.DataFrame]:
         """Every table that this result has, by name; without ``by_step``, not the long ones."""
         found = {"indices": self.to_frame()}
+        left_out = [] if by_step else ["hourly", "yearly", "events"]
+        left_out += [] if (self._mean_of or self.years or 1) > 1 else ["by_year"]
         for name in self._TABLES:
             with suppress(InputError):
-                if by_step or name not in ("hourly", "yearly", "events"):
+                if name not in left_out:
                     found[name] = getattr(self, name)
         return found
 
@@ -167,12 +223,20 @@ class Result:
     def title(self) -> str:
         """The method, the period and the kind of answer."""
         basis = "95 % intervals" if self._sampled else "exact" if self.exact else "proven bounds"
-        return f"{self.method.capitalize()} over {self.period_h:,.10g} h ({basis})"
+        period = f"over {self.period_h:,.10g} h"
+        if self._mean_of:
+            period = f"per year, the mean of {self._mean_of:g}"
+        elif self.years not in (None, 1):
+            period += f", {self.years:g} years"
+        return f"{self.method.capitalize()} {period} ({basis})"
 
     def _cells(self) -> list[list[str]]:
+        """A row for each main index. Totals over several years have their mean year beside them."""
+        mean = None if self.years in (None, 1) else self.per_year._main
         return [
             [name, f"{f.value:.6g}", GLOSSARY[name][0]]
             + ([] if self.exact else [span_text(f.lower, f.upper)])
+            + ([f"{mean[name].value:.6g} per year" if name in TOTALS else ""] if mean else [])
             + [GLOSSARY[name][1]]
             for name, f in self._main.items()
         ]
@@ -198,36 +262,10 @@ class Result:
         return f"<table><caption>{html.escape(self.title)}</caption>{rows}</table>{notes}"
 
 
-def span_text(lower: float, upper: float) -> str:
-    """Bounds in six digits, rounded outwards so that they stay true."""
-    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
-    if not upper > lower:
-        return "" if math.isnan(lower) else "exact"
-    below = Context(6, ROUND_FLOOR).create_decimal(str(lower))
-    above = Context(6, ROUND_CEILING).create_decimal(str(upper))
-    return f"[{float(below):.6g}, {float(above):.6g}]"
+def _divided(figures: Mapping[str, Figure], years: float) -> dict[str, Figure]:
+    return {name: f.times(1 / years) if name in TOTALS else f for name, f in figures.items()}
 
 
 def figures_of(result: Result, names: Sequence[str]) -> dict[str, Figure]:
     """Some indices of a result, with their bounds."""
     return {name: result._figure(name) for name in names}
-
-
-def figures_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.DataFrame:
-    """A column for each figure; where one is not exact, more hold its bounds and error."""
-    names = list(rows[0]) if rows else []
-    columns = {name: np.array([row[name] for row in rows]).T for name in names}
-    frame = _with_bounds({name: values[1:3] for name, values in columns.items()})
-    frame |= {
-        f"{name}_std_error": values[3] for name, values in columns.items() if (values[3] > 0).any()
-    }
-    return pd.DataFrame(frame | {name: values[0] for name, values in columns.items()}, index=index)
-
-
-def _with_bounds(columns: Mapping[str, Floats]) -> dict[str, Floats]:
-    middle = {name: (rows[0] + rows[-1]) / 2 for name, rows in columns.items()}
-    for name, rows in columns.items():
-        if (rows[-1] > rows[0]).any():
-            middle |= {f"{name}_lower": rows[0], f"{name}_upper": rows[-1]}
-    return middle

@@ -3,7 +3,7 @@
 import dis
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -26,10 +26,25 @@ def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return call
 
 
+def by_record(kernels: Mapping[type, Callable[..., _R]]) -> Callable[..., _R]:
+    """A function for other kernels that calls one of these, by the class of its first argument.
+
+    The choice is made while compiling, so only the kernels that a study needs are compiled.
+    """
+
+    def call(record: object, *args: object) -> _R:
+        return kernels[type(record)](record, *args)
+
+    call.__dict__["kernel"] = call
+    call.__dict__["choices"] = {kind: f.__dict__["kernel"] for kind, f in kernels.items()}
+    return call
+
+
 def borrowed(arrays: _R) -> _R:
     """Arrays, or records of them, as a kernel handles them fastest: with no references counted.
 
     It is for the arguments of a kernel that Python calls, which Python keeps alive meanwhile.
+    A borrowed record cannot be unpacked: its fields are read by name.
     """
     return arrays
 
@@ -48,7 +63,8 @@ def _callees(function: FunctionType) -> dict[str, FunctionType]:
 
 @cache
 def _checksum(function: FunctionType) -> int:
-    inner = str([_checksum(callee) for callee in _callees(function).values()]).encode()
+    callees = function.__dict__.get("choices") or _callees(function)
+    inner = str([_checksum(callee) for callee in callees.values()]).encode()
     return zlib.crc32(Path(function.__code__.co_filename).read_bytes() + inner)
 
 
@@ -64,9 +80,15 @@ def _linked(function: FunctionType) -> FunctionType:
 @cache
 def _inner(function: FunctionType) -> Any:
     """The form that other kernels call. It is cached on disk as a part of theirs."""
-    from numba.extending import register_jitable
+    from numba.extending import overload
 
-    return register_jitable(forceinline=True, **_OPTIONS)(_linked(function))
+    choices = function.__dict__.get("choices")
+
+    def chosen(*args: Any) -> FunctionType:
+        return _linked(choices[args[0].instance_class] if choices else function)
+
+    overload(function, jit_options=_OPTIONS, strict=False)(chosen)
+    return function
 
 
 @cache

@@ -1,7 +1,7 @@
 """Monte Carlo simulation: three samplers, storage, and the statistics of events."""
 
 from reliability.simulation.capacity_value import elcc
-from reliability.simulation.chronological import SequentialResult, sequential
+from reliability.simulation.sequential_simulation import SequentialResult, sequential
 from reliability.simulation.states import sample_states
 from reliability.simulation.transitions import sample_transitions
 

@@ -10,6 +10,7 @@ from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names, key
 from reliability.model.outage_data import failure_frequency_per_h
+from reliability.model.unit import Unit
 from reliability.network.topology import Network
 
 _QUANTILES = 4096
@@ -22,9 +23,11 @@ class Chains(NamedTuple):
 
     A state keeps a ``share`` of the capacity. It is left at ``leaving_per_h``, for the state in
     which a uniform draw falls among its row of ``onward``. A component with a ``rate_row`` follows
-    that row of ``outage_rate``, and has running ``hazard`` sums by state at both ends of every step.
+    that row of ``outage_rate``, and has running ``hazard`` sums by state at both ends of every step;
+    ``guide`` says where they pass even shares of their total. Units that vary alike share a row.
     One with a ``repair_row`` draws its repairs from that row of ``repair_time``, which has a mean
     of 1. ``stream`` depends on the name alone, so other components do not change its history.
+    With ``stepped``, states change only between steps.
     """
 
     start: Ints
@@ -36,72 +39,60 @@ class Chains(NamedTuple):
     rate_row: Ints
     outage_rate: Floats
     hazard: Floats
+    guide: Ints
     repair_row: Ints
     repair_time: Floats
     stream: Ints
+    stepped: bool
+
+
+class _States(NamedTuple):
+    """The first five fields of :class:`Chains`, with flows in place of rates. Unknown flows are NaN."""
+
+    start: Ints
+    share: Floats
+    probability: Floats
+    flow_per_h: Floats
+    onward: Floats
 
 
 def chains_of(
-    network: Network, in_time: bool, repair_times: Any = None
+    network: Network, in_time: bool, repair_times: Any = None, stepped: bool = False
 ) -> tuple[Chains, list[Any]]:
     """The chains, and the names of those whose rates are not known. Those count as 0."""
-    c, elements = network.system, network.elements
+    c, elements, step_h = network.system, network.elements, network.system.timeline.step_h
     parts = [("unit", c.fleet.names.labels, c.fleet), ("element", elements.labels, elements)]
-    parts += [("store", c.storage.names.labels, c.storage)] if c.storage else []
+    for kind, table in (("store", c.storage), ("demand", c.shiftable_demand)):
+        parts += [(kind, table.names.labels, table)] if table else []
     labels = [label for _, names, _ in parts for label in names]
     rate, mttr_h = (
         np.concatenate([getattr(p[2], name) for p in parts]) for name in ("outage_rate", "mttr_h")
     )
-    flow = failure_frequency_per_h(rate, mttr_h)
-    count = np.full(len(rate), 2)
-    for unit, states in c.fleet.multi_state.items():
-        count[unit] = len(states.state_probabilities)
-    if count.max(initial=0) > 4096:
-        raise InputError("sampling is limited to 4,096 states for each unit", table="units")
-    start = np.r_[0, count.cumsum()]
-    share, probability, leaving = np.zeros((3, start[-1]))
-    onward = np.zeros((start[-1], count.max(initial=2)))
-    two = np.setdiff1d(np.arange(len(rate)), list(c.fleet.multi_state))
-    up = start[two]
-    share[up], probability[up], probability[up + 1] = 1, 1 - rate[two], rate[two]
-    leaving[up] = leaving[up + 1] = flow[two]
-    onward[up, 1:], onward[up + 1] = 1, 1
-    for unit, states in c.fleet.multi_state.items():
-        own, order = (
-            slice(start[unit], start[unit + 1]),
-            np.argsort(-np.array(states.state_capacities_mw), kind="stable"),
-        )
-        share[own] = np.array(states.state_capacities_mw)[order] / (states.capacity_mw or 1)
-        probability[own] = np.array(states.state_probabilities)[order]
-        if states.state_rates_per_h is None:
-            leaving[own] = np.nan if np.ptp(share[own][probability[own] > 0]) else 0
-        else:
-            sums = np.array(states.state_rates_per_h)[np.ix_(order, order)].cumsum(axis=1)
-            leaving[own], onward[own, : count[unit]] = (
-                probability[own] * sums[:, -1],
-                sums / np.maximum(sums[:, -1:], 1e-300),
-            )
-    rate_row = np.full(len(rate), -1)
-    rate_row[list(c.rate_profiles)] = np.arange(len(c.rate_profiles))
-    rates = np.array(list(c.rate_profiles.values())).reshape(len(c.rate_profiles), c.timeline.steps)
-    unknown = (
-        np.logical_or.reduceat(np.isnan(leaving), start[:-1])
-        if len(rate)
-        else np.zeros(0, dtype=bool)
+    states = _states(rate, mttr_h, c.fleet.multi_state)
+    owner = np.arange(len(rate)).repeat(np.diff(states.start))
+    unknown = np.bincount(owner, np.isnan(states.flow_per_h), len(rate)) > 0
+
+    rows: dict[tuple[int, float], int] = {}
+    rate_row, repair_h = np.full(len(rate), -1), np.nan_to_num(mttr_h, nan=np.inf)
+    for unit, profile in c.rate_profiles.items():
+        rate_row[unit] = rows.setdefault((id(profile), repair_h[unit]), len(rows))
+    models = [int((rate_row == row).argmax()) for row in range(len(rows))]
+    rates = np.array([c.rate_profiles[unit] for unit in models]).reshape(-1, c.timeline.steps)
+    follows = rate_row >= 0
+    unknown[follows] = (
+        np.isnan(mttr_h[follows]) & ((rates > 0) & (rates < 1)).any(axis=1)[rate_row[follows]]
     )
-    unknown[list(c.rate_profiles)] = np.isnan(mttr_h[list(c.rate_profiles)]) & (
-        (rates > 0) & (rates < 1)
-    ).any(axis=1)
-    unknown[: len(c.fleet)] &= np.array(
-        [c.capacity_profiles.get(u, mw).any() for u, mw in enumerate(c.fleet.capacity_mw)],
-        dtype=bool,
-    )
-    mttr_h = np.nan_to_num(mttr_h, nan=np.inf)
-    repair_row, repair_time = _repair_times(
-        repair_times,
-        Names(labels, "component"),
-        (count == 2) & np.isfinite(mttr_h) & (rate_row < 0),
-    )
+    for unit in np.flatnonzero(unknown[: len(c.fleet)]).tolist():
+        unknown[unit] = c.capacity_profiles.get(unit, c.fleet.capacity_mw[unit]).any()
+
+    leaving_per_h = np.nan_to_num(states.flow_per_h) / np.maximum(states.probability, 1e-300)
+    if stepped:
+        _check_chances(leaving_per_h * step_h * ~follows[owner], [labels[i] for i in owner], step_h)
+        _check_chances(step_h / repair_h[models], [labels[i] for i in models], step_h)
+        if repair_times is not None:
+            raise InputError("repair_times: a stepped simulation has geometric repair times")
+    hazard = _hazards(rates, step_h / repair_h[models], stepped) if in_time else np.zeros((0, 2, 1))
+    shapeable = (np.diff(states.start) == 2) & np.isfinite(mttr_h) & ~follows
     words = (f"{kind} {key(label)}".encode() for kind, names, _ in parts for label in names)
     stream = np.array(
         [int.from_bytes(hashlib.sha256(word).digest()[:7]) for word in words], dtype=np.int64
@@ -109,22 +100,55 @@ def chains_of(
     # A branch and a common outage may share a name.
     stream += _repeat_number(stream)
     chains = Chains(
-        start,
-        share,
-        probability,
-        np.nan_to_num(leaving) / np.maximum(probability, 1e-300),
-        onward,
-        mttr_h,
+        *states[:3],
+        leaving_per_h,
+        states.onward,
+        repair_h,
         rate_row,
         rates,
-        _hazards(rates, c.timeline.step_h / mttr_h[list(c.rate_profiles)])
-        if in_time
-        else np.zeros((0, 2, 0)),
-        repair_row,
-        repair_time,
+        hazard,
+        _guide(hazard),
+        *_repair_times(repair_times, Names(labels, "component"), shapeable),
         stream,
+        stepped,
     )
     return chains, [labels[i] for i in np.flatnonzero(unknown)]
+
+
+def _states(rate: Floats, mttr_h: Floats, multi_state: Mapping[int, Unit]) -> _States:
+    count = np.full(len(rate), 2)
+    for unit, states in multi_state.items():
+        count[unit] = len(states.state_probabilities)
+    if count.max(initial=0) > 4096:
+        raise InputError("sampling is limited to 4,096 states for each unit", table="units")
+    start = np.r_[0, count.cumsum()]
+    share, probability, flow = np.zeros((3, start[-1]))
+    onward = np.zeros((start[-1], count.max(initial=2)))
+    two = np.setdiff1d(np.arange(len(rate)), list(multi_state))
+    up = start[two]
+    share[up], probability[up], probability[up + 1] = 1, 1 - rate[two], rate[two]
+    flow[up] = flow[up + 1] = failure_frequency_per_h(rate, mttr_h)[two]
+    onward[up, 1:], onward[up + 1] = 1, 1
+    for unit, states in multi_state.items():
+        own = slice(start[unit], start[unit + 1])
+        order = np.argsort(-np.array(states.state_capacities_mw), kind="stable")
+        share[own] = np.array(states.state_capacities_mw)[order] / (states.capacity_mw or 1)
+        probability[own] = np.array(states.state_probabilities)[order]
+        if states.state_rates_per_h is None:
+            flow[own] = np.nan if np.ptp(share[own][probability[own] > 0]) else 0
+        else:
+            sums = np.array(states.state_rates_per_h)[np.ix_(order, order)].cumsum(axis=1)
+            flow[own] = probability[own] * sums[:, -1]
+            onward[own, : count[unit]] = sums / np.maximum(sums[:, -1:], 1e-300)
+    return _States(start, share, probability, flow, onward)
+
+
+def _check_chances(chance: Floats, labels: list[Any], step_h: float) -> None:
+    for i in np.flatnonzero(chance > 1 + 1e-9):
+        raise InputError(
+            f"stepped: {shown(labels[i])} stays in a state for {step_h / chance[i]:.6g} h on average, "
+            f"less than a step of {step_h:g} h; use shorter steps, or stepped=False"
+        )
 
 
 def _repeat_number(values: Ints) -> Ints:
@@ -132,16 +156,30 @@ def _repeat_number(values: Ints) -> Ints:
     return np.isin(np.arange(len(values)), first, invert=True).astype(np.int64)
 
 
-def _hazards(rate: Floats, repairs_a_step: Floats) -> Floats:
-    """Where the outage rate changes, just enough units fail or return at once to follow it."""
+def _hazards(rate: Floats, repairs_a_step: Floats, stepped: bool) -> Floats:
+    """Running sums of the hazard of leaving each state: at the edge of each step, then within it.
+
+    Where the outage rate changes, just enough units fail or return at once to follow it. In a stepped
+    chain the repairs fall on the edge too, and failures make up the rate.
+    """
     hazard = np.zeros((len(rate), 2, 2 * rate.shape[1] + 1))
-    moving = repairs_a_step[:, None] * rate * (rate < 1)
-    for state, chance in enumerate((1 - rate, rate)):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            jump = np.nan_to_num(np.log(np.roll(chance, 1, axis=1) / chance), nan=0, posinf=_SURE)
-        hazard[:, state, 1::2] = jump.clip(0, _SURE)
-        hazard[:, state, 2::2] = moving / np.maximum(chance, 1e-300)
-    return hazard.cumsum(axis=2)
+    for own, out, repairs in zip(hazard, rate, repairs_a_step, strict=True):
+        before = np.roll(out, 1)
+        repaired = np.maximum(before - out, np.minimum(repairs * before, 1 - out) * stepped)
+        moved = out - before + repaired, repaired
+        for state, (was, now) in enumerate(((1 - before, 1 - out), (before, out))):
+            chance = np.where(was > 0, moved[state] / np.maximum(was, 1e-300), 1.0 * (now == 0))
+            own[state, 1::2] = np.where(chance < 1, -np.log1p(-chance.clip(0, 1 - 1e-16)), _SURE)
+            own[state, 2::2] = repairs * out * (out < 1) * (not stepped) / np.maximum(now, 1e-300)
+    return hazard.cumsum(axis=2, out=hazard)
+
+
+def _guide(hazard: Floats) -> Ints:
+    shares = np.linspace(0, 1, hazard.shape[2] // 4 + 2)
+    guide = np.empty((*hazard.shape[:2], len(shares)), dtype=np.int32)
+    for place in np.ndindex(hazard.shape[:2]):
+        guide[place] = hazard[place].searchsorted(shares * hazard[place][-1])
+    return guide
 
 
 def _repair_times(given: Any, names: Names, able: Any) -> tuple[Ints, Floats]:
@@ -173,6 +211,14 @@ def _repair_times(given: Any, names: Names, able: Any) -> tuple[Ints, Floats]:
     return row, np.array(tables).reshape(len(tables), 2, _QUANTILES)
 
 
-def mean_transitions_per_h(chains: Chains) -> float:
-    """How often anything changes state, at the outage rates of the tables."""
-    return float(chains.probability @ chains.leaving_per_h)
+def mean_transitions(chains: Chains, hours: float) -> float:
+    """About how many changes of state a period has."""
+    follows = chains.rate_row >= 0
+    constant = ~follows.repeat(np.diff(chains.start))
+    count = float((chains.probability * chains.leaving_per_h) @ constant) * hours
+    if follows.any():
+        rate = chains.outage_rate
+        repairs = rate.mean(axis=1)[chains.rate_row[follows]] * hours / chains.mttr_h[follows]
+        jumps = np.abs(np.diff(rate)).sum(axis=1)[chains.rate_row[follows]]
+        count += float(2 * repairs.sum() + jumps.sum())
+    return count

@@ -1,20 +1,21 @@
 """Estimates, standard errors and 95 % intervals from the sums over replicates."""
 
 import math
-from dataclasses import replace
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from reliability.generation.supply import Supply, forecast_mw
+from reliability.generation.assessment import single_bus_steps
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError
-from reliability.model.system import Checked
 from reliability.network.load_points import iear_per_kwh
-from reliability.results.indices import UNKNOWN, Figure, Figures, Steps
-from reliability.simulation.components import mean_transitions_per_h
-from reliability.simulation.setting import Setting
-from reliability.simulation.sums import CONTROLLED, FOLDS, QUANTITIES, Sums
+from reliability.results.indices import UNKNOWN, Figure, Figures, Steps, total
+from reliability.simulation.components import mean_transitions
+from reliability.simulation.inputs import Inputs
+from reliability.simulation.intervals import Z, estimate, from_folds, shifted, unseen
+from reliability.simulation.sums import ADDED, QUANTITIES, SYSTEM, Rules, Totals
 
 _NEED_RATES = (
     "flol",
@@ -26,26 +27,10 @@ _NEED_RATES = (
     "max_energy_curtailed_mwh",
     "max_duration_h",
 )
-
-
-def estimate(value: float, error: float, replicates: int) -> Figure:
-    """Losses are skewed, so the interval is even about the logarithm, which covers better."""
-    if replicates < 2:
-        return Figure(value, 0.0, math.inf, math.inf)
-    half = float(stdtrit(replicates - 1, 0.975)) * error
-    if not 0 < half < value:
-        return Figure(value, max(value - half, 0.0), value + half * (math.e - 1), error)
-    return Figure(value, value * math.exp(-half / value), value * math.exp(half / value), error)
-
-
-def unseen(worst: float, replicates: int, value: float = 0.0) -> Figure:
-    """What no replicate showed: 95 % sure to be rarer than this, and counted at its worst.
-
-    The error is that of having seen it once.
-    """
-    return Figure(
-        value, value, value - worst * math.expm1(math.log(0.05) / replicates), worst / replicates
-    )
+_MAXIMA = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h")
+# Fewer replicates with a loss than this say little about their own error.
+LEAST_HITS = 30
+_NOTHING = Figure.exactly(0)
 
 
 class Sampled(Figures):
@@ -60,71 +45,91 @@ class Sampled(Figures):
             return UNKNOWN
         slope = np.zeros(len(QUANTITIES))
         slope[QUANTITIES.index(above)], slope[QUANTITIES.index(below)] = 1 / b, -a / b**2
-        return estimate(
-            a / b, math.sqrt(max(float(slope @ self.covariance @ slope), 0)), self.replicates
-        )
+        error = math.sqrt(max(float(slope @ self.covariance @ slope), 0))
+        return estimate(a / b, error, self.replicates)
 
 
-def single_bus_steps(system: Checked, frequency: bool) -> Steps:
-    """The exact risk of the units alone, with nothing held back or failing together."""
-    plain = replace(
-        system, common_outages=None, storage=None, energy_limits=None, shiftable_demand=None
-    )
-    return Supply(plain, frequency=frequency).risk(forecast_mw(plain)).steps(plain)
+class DailyRisk(NamedTuple):
+    """Two sums of each day's highest risk, by fold and day. The truth lies between their means.
 
+    Taking each day's highest sampled risk errs upwards. Letting the other folds pick the step for
+    each fold errs downwards. They are the same where the riskiest step is known.
+    """
 
-def riskiest_steps(setting: Setting) -> tuple[Floats, bool]:
-    """For each step, the days on which it is the riskiest, and whether that is certain."""
-    c = setting.network.system
-    first, last = c.timeline.days
-    steady = (
-        not (c.capacity_profiles or c.rate_profiles)
-        and (setting.plant.run[first] == setting.plant.run[last]).all()
-    )
-    risk = c.demand.total_mw if steady else single_bus_steps(c, False).probability[0]
-    rank = np.argsort(order := np.lexsort((c.demand.total_mw - c.expected_mw(), risk))).astype(
-        float
-    )
-    days = np.bincount(
-        order[c.timeline.daily_max(rank).astype(np.int64)], minlength=len(rank)
-    ).astype(float)
-    plain = setting.single_bus and not c.common_outages
-    certain = (plain or (steady and setting.network.share is not None)) and not len(
-        setting.reserves.kind
-    )
-    return days, bool(certain or (first == last).all())
+    low: Floats
+    high: Floats
+
+    @property
+    def middle(self) -> Floats:
+        return (self.low + self.high) / 2
 
 
 class Estimator:
-    """``reach`` is the most that a replicate can be weighted; a ``control`` holds the exact figures."""
+    """Turns sums into figures.
+
+    ``single_bus`` is the exact risk of the units alone, where no store makes it a bound no longer.
+    With a ``control`` only what the network adds to it is sampled. ``reach`` is the most that a
+    replicate can be weighted, and with ``one_step`` a replicate sees one step at a time.
+    """
 
     def __init__(
-        self, setting: Setting, control: bool, reach: float = 1.0, one_step: bool = False
+        self, inputs: Inputs, control: bool, reach: float = 1.0, one_step: bool = False
     ) -> None:
-        self.setting, self.reach, self.one_step = setting, reach, one_step
-        c = setting.network.system
-        self.days, self.certain = riskiest_steps(setting)
+        self.inputs, self.reach, self.one_step = inputs, reach, one_step
+        self.timeline = inputs.network.system.timeline
+        self.single_bus: Steps | None = None
+        if not len(inputs.stores.kind):
+            with suppress(InputError):
+                self.single_bus = single_bus_steps(inputs.network.system, control)
+        self.control = self._control() if control else {}
+        self.days, self.certain = self._riskiest_steps()
         self.progress: dict[int, Figure] = {}
-        self.control = None
-        if control:
-            if len(setting.reserves.kind) or len(setting.plant.cut_units):
-                raise InputError(
-                    "variance_reduction: the exact tables are no control for storage, energy limits or "
-                    "common outages of units"
-                )
-            self.control = single_bus_steps(c, True).totals()
-            if any(figure.gap > 1e-3 for figure in self.control.values()):
-                raise InputError(
-                    "variance_reduction: this fleet's tables give only bounds, so they are no control"
-                )
 
-    def figures(self, sums: Sums, channel: int) -> Sampled:
-        """The basic indices of a load bus or, for a ``channel`` of -2, of the system."""
-        network, n = self.setting.network, sums.replicates
-        controlled = self.control is not None and channel == -2
-        row = -1 if controlled else channel
-        mean = sums.first[row] / n
-        spread = sums.second[row] / n - np.outer(mean, mean)
+    def _control(self) -> dict[str, Figure]:
+        if self.single_bus is None:
+            cause = "the exact tables cannot hold this system's stores or events, so they are no control"
+            raise InputError(f"variance_reduction: {cause}")
+        exact = self.single_bus.totals()
+        if exact["flol"].gap > 1e-3 or math.isnan(exact["flol"].value):
+            del exact["flol"]
+        return exact
+
+    def _riskiest_steps(self) -> tuple[Floats, bool]:
+        """For each step, the days on which it is likely the riskiest, and whether that is certain."""
+        network, run = self.inputs.network, self.inputs.bulk.units.run
+        c, (first, last) = network.system, self.timeline.days
+        net_mw = c.demand.total_mw - c.expected_mw()
+        risk = net_mw if self.single_bus is None else self.single_bus.probability[0]
+        self._order = np.lexsort((net_mw, risk))
+        self._rank = np.argsort(self._order)
+        days = np.bincount(self._peaks(np.zeros(len(risk))), minlength=len(risk)).astype(float)
+        steady = not (c.capacity_profiles or c.rate_profiles or network.limits.vary)
+        scales = steady and (run[first] == run[last]).all() and network.share is not None
+        certain = self.single_bus is not None and (self.inputs.single_bus or scales)
+        return days, bool(certain or (first == last).all())
+
+    def _peaks(self, risk: Floats) -> Ints:
+        """The step of each day with the highest risk; among equals, the likeliest to be that."""
+        risky = np.flatnonzero(risk > 0)
+        order = np.r_[self._order, risky[np.lexsort((self._rank[risky], risk[risky]))]]
+        rank = self._rank.astype(float)
+        rank[order[len(rank) :]] = np.arange(len(rank), len(order))
+        return np.asarray(order[self.timeline.daily_max(rank).astype(np.int64)])
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.days, "flol" in self.control)
+
+    def totals(self) -> Totals:
+        return Totals(self.timeline, ADDED if self.control else SYSTEM)
+
+    def figures(self, totals: Totals, channel: int = SYSTEM) -> Sampled:
+        """The basic indices of a load bus or of the system, with LOLE at the likely riskiest steps."""
+        network, n, moments = self.inputs.network, totals.replicates, totals.moments
+        control = self.control if channel == SYSTEM else {}
+        row = ADDED if control else channel
+        mean = moments.first[row] / n
+        spread = moments.second[row] / n - np.outer(mean, mean)
         spread[np.abs(spread) <= 1e-13 * np.abs(np.outer(mean, mean))] = 0
         figures = Sampled()
         figures.covariance, figures.replicates = spread / max(n - 1, 1), n
@@ -132,68 +137,83 @@ class Estimator:
         for i, (name, value, error) in enumerate(
             zip(QUANTITIES, mean.tolist(), errors, strict=True)
         ):
-            known = (
-                self.control[name].value if self.control and controlled and i < CONTROLLED else 0.0
-            )
-            if known and self.setting.single_bus:
-                figures[name] = Figure.exactly(known)
-            elif error or (value and sums.hits[row]):
-                figures[name] = estimate(max(value + known, 0), error, n)
+            if name in control and self.inputs.single_bus:
+                sampled = _NOTHING
+            elif name == "flol" and name in control and error:
+                # A network can also join shortfalls, so what it adds to their number has either sign.
+                half = Z * error + moments.largest[row, i] / n
+                sampled = Figure(value, value - half, value + half, error)
+            elif error or (value and moments.hits[row]):
+                sampled = estimate(value, error, n, moments.largest[row, i] / n)
+            elif name in control and moments.hits[SYSTEM] >= LEAST_HITS:
+                # The network added to none of the many losses seen: under 3 in as many are different.
+                more = 3 * control[name].value / moments.hits[SYSTEM]
+                sampled = Figure(0.0, 0.0, more, more / 3)
             else:
-                figures[name] = unseen(self._worst(name, channel), n, known)
-        if channel == -2 and not self.certain and sums.hits[channel]:
-            figures["lole"] = self._lole(sums)
-        figures["lolp"] = figures["hlole"].times(1 / network.system.timeline.period_h)
-        names = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h")
-        for name, most in zip(names, sums.maxima[:, channel].tolist(), strict=True):
+                sampled = unseen(self.worst(name, channel), n)
+            figures[name] = shifted(sampled, control[name]) if name in control else sampled
+        figures["lolp"] = figures["hlole"].times(1 / self.timeline.period_h)
+        for name, most in zip(_MAXIMA, moments.maxima[:, channel].tolist(), strict=True):
             figures[name] = Figure(most, most, math.inf, math.nan)
-        for name in _NEED_RATES if self.setting.without_rates else ():
+        for name in _NEED_RATES if self.inputs.without_rates else ():
             figures[name] = UNKNOWN
         if np.isnan(iear_per_kwh(network)).any():
             figures["edc"] = UNKNOWN
-        if channel == -2:
-            for name in QUANTITIES[-4:]:
-                del figures[name]
+        for name in QUANTITIES[-4:] if channel == SYSTEM else ():
+            del figures[name]
         return figures
 
-    def _worst(self, name: str, channel: int) -> float:
+    def worst(self, name: str, channel: int = SYSTEM) -> float:
         """The most that one replicate can show. For counts, that is taken as one each transition."""
-        network = self.setting.network
-        c = network.system
-        timeline, own = c.timeline, slice(None) if channel == -2 else channel
-        peak_mw = float(network.peak_mw[network.load_buses][own].sum() * c.multipliers.max())
-        changes = timeline.steps + mean_transitions_per_h(self.setting.chains) * timeline.period_h
-        mwh = peak_mw * timeline.period_h
-        worst = {
-            "hlole": timeline.period_h,
-            "eens": mwh,
-            "lole": self.days.max() * timeline.steps if self.one_step else self.days.sum(),
-            "elc": changes * peak_mw,
-            "edc": mwh * np.nan_to_num(iear_per_kwh(network)).max(initial=0),
-        }
-        return float(worst.get(name.removeprefix("isolation_"), changes) * self.reach)
+        network, timeline = self.inputs.network, self.timeline
+        buses = network.load_buses if channel == SYSTEM else network.load_buses[channel]
+        peak_mw = float(network.peak_mw[buses].sum() * network.system.multipliers.max())
+        name = name.removeprefix("isolation_")
+        if name in ("hlole", "eens", "edc"):
+            price = np.nan_to_num(iear_per_kwh(network)).max(initial=0) if name == "edc" else 1
+            worst = timeline.period_h * (1 if name == "hlole" else peak_mw * price)
+        elif name == "lole":
+            worst = self.days.max() * timeline.steps if self.one_step else self.days.sum()
+        else:
+            worst = (timeline.steps + self._transitions) * (peak_mw if name == "elc" else 1)
+        return float(worst * self.reach)
 
-    def _lole(self, sums: Sums) -> Figure:
-        """LOLE where the riskiest step of a day must be found from the samples.
+    @cached_property
+    def _transitions(self) -> float:
+        return mean_transitions(self.inputs.bulk.chains, self.timeline.period_h)
 
-        Taking each day's highest sampled risk errs upwards. Letting the other folds pick the step
-        for each fold errs downwards. The interval spans both.
-        """
-        timeline, n = self.setting.network.system.timeline, sums.replicates
-        hours = sums.by_step[:FOLDS] / timeline.step_h
-        folds, total = min(n, FOLDS), hours.sum(axis=0)
+    def daily_risk(self, totals: Totals) -> DailyRisk:
+        sizes = totals.fold_sizes
+        risk = totals.hours[: len(sizes)] / self.timeline.step_h
+        if self.control and self.single_bus:
+            risk += np.outer(sizes, self.single_bus.probability.mean(axis=0))
+        if self.certain:
+            known = risk[:, self._peaks(np.zeros(risk.shape[1]))]
+            return DailyRisk(known, known)
+        summed = risk.sum(axis=0)
+        high = risk[:, self._peaks(summed)]
+        low = np.array([own[self._peaks(summed - own)] for own in risk]) if len(risk) > 1 else high
+        return DailyRisk(low, high)
 
-        def at_peak(risk: Floats) -> Ints:
-            order = np.lexsort((self.days, risk))
-            return order[timeline.daily_max(np.argsort(order).astype(float)).astype(np.int64)]
+    def lole(
+        self, totals: Totals, at_likely_peaks: Figure, daily: DailyRisk
+    ) -> tuple[Figure, Floats]:
+        """The LOLE, and each day's part of it. It is never below the exact single-bus figure."""
+        figure, by_day = at_likely_peaks, daily.middle.sum(axis=0) / totals.replicates
+        if not self.certain and totals.moments.hits[ADDED if self.control else SYSTEM]:
+            figure = between_folds(daily.low.sum(axis=1), daily.high.sum(axis=1), totals.fold_sizes)
+        if self.single_bus is None:
+            return figure, by_day
+        least = self.single_bus.daily_risk()[:1]
+        floor = total(least).value
+        if figure.value >= floor:
+            return figure._replace(lower=max(figure.lower, floor)), by_day
+        return Figure(floor, floor, figure.upper + floor - figure.value, figure.std_error), least[0]
 
-        size = np.bincount(np.arange(n) % FOLDS) if n < 10_000 else np.full(FOLDS, n / FOLDS)
-        high = hours[:folds, at_peak(total)].sum(axis=1)
-        low = np.array([hours[f, at_peak(total - hours[f])].sum() for f in range(folds)])
-        upper, lower = (
-            estimate(
-                float(v.sum() / n), float((v / size).std() / math.sqrt(max(folds - 1, 1))), folds
-            )
-            for v in (high, low)
-        )
-        return upper._replace(lower=min(lower.lower, upper.lower))
+
+def between_folds(low: Floats, high: Floats, sizes: Ints) -> Figure:
+    """The middle of two estimates by fold that err opposite ways, with an interval that spans both."""
+    below, middle, above = (from_folds(sums, sizes) for sums in (low, (low + high) / 2, high))
+    return middle._replace(
+        lower=min(below.lower, middle.lower), upper=max(above.upper, middle.upper)
+    )

@@ -42,7 +42,12 @@ def histories(
             np.empty(room, dtype=np.int32),
             np.empty(room, dtype=np.int16),
         )
-        if _generate(chains, seed, numbers.start, length, step_h, found):
+        scratch = (
+            np.empty(room),
+            np.empty(room, dtype=np.int64),
+            np.empty(2 * room + 2, dtype=np.int32),
+        )
+        if _generate(chains, seed, numbers.start, length, step_h, found, scratch):
             used = found.first[-1]
             return found._replace(
                 time=found.time[:used], component=found.component[:used], state=found.state[:used]
@@ -93,11 +98,16 @@ def _first_at_least(values: Floats, low: int, limit: float) -> int:
 
 @compiled
 def _generate(
-    chains: Chains, seed: int, number: int, length: float, step_h: float, out: Histories
+    chains: Chains,
+    seed: int,
+    number: int,
+    length: float,
+    step_h: float,
+    out: Histories,
+    scratch: tuple[Floats, Ints, Ints],
 ) -> bool:
     chains, out = borrowed((chains, out))
-    time, code = np.empty(len(out.time)), np.empty(len(out.time), dtype=np.int64)
-    place = np.empty(2 * len(out.time) + 2, dtype=np.int32)
+    time, code, place = borrowed(scratch)
     for h in range(len(out.initial)):
         count = _unordered(chains, seed, number + h, length, step_h, out.initial[h], time, code)
         if count < 0 or out.first[h] + count > len(time):
@@ -134,7 +144,7 @@ def _unordered(
             draw, state = draw - chains.probability[first + state], state - 1
         initial[c], now, knot, reached = state, 0.0, 0, 0.0
         shaped = chains.repair_row[c]
-        if states == 2 and row < 0 and shaped < 0:
+        if states == 2 and row < 0 and shaped < 0 and not chains.stepped:
             count = _alternate(
                 word, c, state, chains.leaving_per_h[first:], step_h, length, time, code, count
             )
@@ -150,9 +160,15 @@ def _unordered(
                     + reached * (hazard[min(knot + 1, len(hazard) - 1)] - hazard[knot])
                     - np.log(draw)
                 )
-                knot = _first_at_least(hazard, knot + 1, goal) - 1
-                if knot == len(hazard) - 1:
+                if not goal < hazard[-1]:
                     break
+                guide = chains.guide[row, state]
+                near = int(goal / hazard[-1] * (len(guide) - 1))
+                knot = max(knot, guide[max(near - 1, 0)] - 1)
+                knot = (
+                    _first_at_least(hazard[: guide[min(near + 2, len(guide) - 1)]], knot + 1, goal)
+                    - 1
+                )
                 reached = (goal - hazard[knot]) / (hazard[knot + 1] - hazard[knot])
                 now = knot // 2 + reached * (knot % 2)
             elif state == 1 and shaped >= 0:
@@ -164,6 +180,10 @@ def _unordered(
                     word, draw = _drawn(word)
                     lasting *= draw
                 now += lasting * chains.mttr_h[c] / step_h
+            elif chains.stepped:
+                # A geometric number of steps, with the chance of leaving in each.
+                chance = min(chains.leaving_per_h[first + state] * step_h, 1.0)
+                now += np.floor(np.log(draw) / np.log1p(-chance)) + 1
             else:
                 now -= np.log(draw) / (chains.leaving_per_h[first + state] * step_h)
             if now >= length:
@@ -237,31 +257,19 @@ def _order(
             j -= 1
 
 
-def visited(some: Histories, columns: slice = slice(None)) -> tuple[Ints, Ints]:
-    """The states of some components, with a row at each history's start and after each change.
-
-    Also returns the row in force at the start of each history and after each of its transitions.
-    """
-    low, high, _ = columns.indices(some.initial.shape[1])
-    changes = np.count_nonzero((some.component >= low) & (some.component < high))
-    states = np.empty((len(some.initial) + changes, high - low), dtype=np.int16)
-    row = np.empty(len(some.initial) + len(some.time), dtype=np.int64)
-    _replay(some, low, states, row)
-    return states, row
+def visited(some: Histories) -> Ints:
+    """The states of the components, with a row at each history's start and after each transition."""
+    states = np.empty((len(some.initial) + len(some.time), some.initial.shape[1]), dtype=np.int16)
+    _replay(some, states)
+    return states
 
 
 @compiled
-def _replay(some: Histories, low: int, states: Ints, row: Ints) -> None:
-    at = -1
+def _replay(some: Histories, states: Ints) -> None:
     for h in range(len(some.initial)):
-        at += 1
         for c in range(states.shape[1]):
-            states[at, c] = some.initial[h, low + c]
-        row[some.first[h] + h] = at
+            states[some.first[h] + h, c] = some.initial[h, c]
         for i in range(some.first[h], some.first[h + 1]):
-            if 0 <= some.component[i] - low < states.shape[1]:
-                at += 1
-                for c in range(states.shape[1]):
-                    states[at, c] = states[at - 1, c]
-                states[at, some.component[i] - low] = some.state[i]
-            row[i + h + 1] = at
+            for c in range(states.shape[1]):
+                states[i + h + 1, c] = states[i + h, c]
+            states[i + h + 1, some.component[i]] = some.state[i]

@@ -1,31 +1,33 @@
-"""Running blocks of replicates to the end or to a precision, and the result."""
+"""Running blocks of replicates to the end, to a precision or to a time limit."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import closing
-from functools import partial
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from reliability.model.errors import InputError, number, shown, warn
-from reliability.network.load_points import bus_table, notes_on, system_indices
-from reliability.results.indices import MAIN, Figure, Steps
-from reliability.results.result import Result
+from reliability.model.errors import InputError, check_executor, number, shown, warn
 from reliability.runtime.executors import in_order, progress_bar
-from reliability.simulation.estimates import Estimator
-from reliability.simulation.sums import FOLDS, Sums
+from reliability.simulation.estimates import LEAST_HITS, Estimator
+from reliability.simulation.sums import ADDED, SYSTEM, Sums, Totals
 
-# A precision is not trusted before this many replicates have lost load.
-_LEAST_HITS = 30
-_Result = TypeVar("_Result", bound="SampledResult")
+# So many replicates would have shown a network that adds much to the exact figures.
+_LEAST_CONTROLLED = 10_000
+_Extra = TypeVar("_Extra")
 
 
-class SampledResult(Result):
-    """A result with standard errors. ``replicates`` is the number of years, samples or chains run."""
+class Run(NamedTuple):
+    """How much to sample, and where. A ``quiet`` run is a step of a search, and warns of nothing."""
 
-    _sampled = True
     replicates: int
+    seed: int
+    executor: Executor | None = None
+    target_cv: float | None = None
+    time_limit_s: float = math.inf
+    quiet: bool = False
 
 
 def seed_of(seed: object) -> int:
@@ -41,79 +43,61 @@ def blocks(count: int, size: float) -> Iterable[range]:
     return (range(first, min(first + step, count)) for first in range(0, count, step))
 
 
-def run(
-    job: Callable[[range], tuple[Sums, Any]],
+def sampled(
+    job: Callable[[range], list[tuple[Sums, _Extra]]],
     tasks: Iterable[range],
-    count: int,
+    run: Run,
     unit: str,
     estimator: Estimator,
-    target_cv: float | None,
-    executor: Executor | None,
-    keep: Callable[[Any], None] = lambda extra: None,
-) -> tuple[Sums, list[str]]:
-    """The sums of the blocks in order, up to the first at which the EENS meets ``target_cv``."""
-    target = None if target_cv is None else number(target_cv, "target_cv", positive=True)
-    total: Sums | None = None
+    keep: Callable[[_Extra], None] = lambda extra: None,
+) -> tuple[Totals, list[str]]:
+    """The sums of the blocks in order, up to the first that meets the run's aim; and notes on them."""
+    check_executor(run.executor)
+    target = None if run.target_cv is None else number(run.target_cv, "target_cv", positive=True)
+    totals, deadline = estimator.totals(), time.monotonic() + run.time_limit_s
     with (
-        closing(in_order(job, tasks, executor)) as results,
-        progress_bar("sampling", count, f" {unit}") as bar,
+        closing(in_order(job, tasks, run.executor)) as results,
+        progress_bar("sampling", None if target else run.replicates, f" {unit}") as bar,
     ):
-        for sums, extra in results:
-            total = sums if total is None else total.plus(sums)
-            keep(extra)
-            bar.update(sums.replicates)
-            if total.replicates >= 1.3 * max(estimator.progress, default=0):
-                estimator.progress[total.replicates] = estimator.figures(total, -2)["eens"]
-            if target and total.hits[-2] >= _LEAST_HITS:
-                eens = estimator.figures(total, -2)["eens"]
-                if eens.std_error <= target * eens.value:
-                    return total, []
-    assert total is not None
-    notes = []
-    if not total.hits[-2] and estimator.control is None:
+        for parts in results:
+            for sums, extra in parts:
+                totals.add(sums)
+                keep(extra)
+                bar.update(sums.replicates)
+            if totals.replicates >= 1.3 * max(estimator.progress, default=0):
+                estimator.progress[totals.replicates] = estimator.figures(totals)["eens"]
+            if target and _is_precise(totals, estimator, target):
+                return totals, []
+            if time.monotonic() > deadline:
+                break
+    return totals, [] if run.quiet else _notes(totals, estimator, target, unit)
+
+
+def _is_precise(totals: Totals, estimator: Estimator, target_cv: float) -> bool:
+    """With few losses the error itself is unsure, so the whole interval must be narrow instead."""
+    eens = estimator.figures(totals)["eens"]
+    if totals.moments.hits[ADDED if estimator.control else SYSTEM] >= LEAST_HITS:
+        return eens.std_error <= target_cv * eens.value
+    return (
+        bool(estimator.control)
+        and totals.replicates >= _LEAST_CONTROLLED
+        and eens.upper - eens.lower <= 2 * target_cv * eens.value
+    )
+
+
+def _notes(totals: Totals, estimator: Estimator, target_cv: float | None, unit: str) -> list[str]:
+    notes, hits, count = [], totals.moments.hits[SYSTEM], totals.replicates
+    if not hits and not estimator.control:
         notes.append(
             f"No loss was sampled in {count:,} {unit}. The risk is not zero: the upper limits hold with "
             "95 % confidence. Sample more, or use variance_reduction."
         )
-    elif target:
-        notes.append(f"The EENS did not reach target_cv = {target:g} in {count:,} {unit}.")
+    elif target_cv:
+        notes.append(
+            f"The EENS did not reach a standard error of {target_cv:g} of it in {count:,} {unit}."
+        )
     for note in notes:
         warn(note)
-    if 0 < total.hits[-2] < _LEAST_HITS and total.hits[-2] < count:
-        notes.append(f"Only {total.hits[-2]} {unit} lost load, so the intervals are rough.")
-    return total, notes
-
-
-def result_of(
-    kind: type[_Result],
-    method: str,
-    estimator: Estimator,
-    sums: Sums,
-    notes: list[str],
-    **more: Figure,
-) -> _Result:
-    """The result of a run, with ``more`` indices of its own."""
-    setting = estimator.setting
-    network, timeline = setting.network, setting.network.system.timeline
-    basic = estimator.figures(sums, -2)
-    basic.update(more)
-    buses = [estimator.figures(sums, i) for i in range(len(network.load_buses))]
-    by_step = sums.by_step / (sums.replicates * timeline.step_h)
-    result = kind(
-        method,
-        timeline.period_h,
-        {name: basic[name] for name in MAIN} | {"duration_h": basic.ratio("hlole", "flol")},
-        notes=notes_on(network, setting.without_rates) + notes,
-        more=partial(system_indices, network, basic, buses),
-        steps=Steps(
-            timeline,
-            network.system.demand.total_mw,
-            by_step[:FOLDS].sum(axis=0)[None],
-            by_step[FOLDS:],
-            None,
-        ),
-        buses=partial(bus_table, network, buses),
-        progress=("replicates", estimator.progress | {sums.replicates: basic["eens"]}),
-    )
-    result.replicates = sums.replicates
-    return result
+    if 0 < hits < min(LEAST_HITS, count):
+        notes.append(f"Only {hits} {unit} lost load, so the intervals are wide.")
+    return notes

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Floats, Ints
+from reliability.model.timeline import Timeline
 from reliability.network.load_points import iear_per_kwh
 from reliability.network.topology import Network
-from reliability.runtime.compiling import compiled
-from reliability.simulation.moment import RATE, SYSTEM
+from reliability.runtime.compiling import borrowed, compiled
+from reliability.simulation.availability import Shortfalls
 
 QUANTITIES = (
     "hlole",
@@ -25,96 +25,212 @@ QUANTITIES = (
     "isolation_enlc",
     "isolation_elc",
 )
-# The control stands in for the first four.
+# The exact single-bus figures can stand in for the first four.
 CONTROLLED = 4
+# The last two channels of the sums: the system, and what its network adds to a single bus.
+SYSTEM, ADDED = -2, -1
+# Replicates are dealt out to folds, which give errors where a second moment would be too large.
 FOLDS = 16
 _EDC = QUANTITIES.index("edc")
 
 
-class Losses(NamedTuple):
-    """The parts of some replicates that lose load. Matrices have a column for each channel.
+class Weights(NamedTuple):
+    """What each row of some :class:`Shortfalls` stands for, within its replicate's period.
 
-    Each part stands for ``hours`` of its step within its replicate's period, and for ``energy_h`` in
-    energy. ``onsets`` are the shortfalls that begin with it, ``rises`` those of them at a step's edge.
+    That is ``hours`` of its step in time, and ``energy_h`` in energy. By channel, ``onsets`` are the
+    shortfalls that begin with it, and ``rises`` those of them at the edge of a step.
     """
 
-    replicate: Ints
     step: Ints
     hours: Floats
     energy_h: Floats
-    loss: Floats
     onsets: Floats
     rises: Floats
-    isolated: Bools
 
 
-class Sums(NamedTuple):
-    """``first`` and ``second`` are by channel: each load bus, the system, and the system less the control.
+class Rules(NamedTuple):
+    """``days`` is each step's weight in LOLE. ``controls_flol`` says if the single bus's is known."""
 
-    ``by_step`` has the system's hours short by fold of the replicates, and a last row of its energy.
+    days: Floats
+    controls_flol: bool
+
+
+class Moments(NamedTuple):
+    """By channel: the replicates that lose load; and by quantity, sums, products and the largest.
+
+    ``maxima`` has a row for each of the ``max_`` indices.
     """
 
-    replicates: int
     hits: Ints
     first: Floats
     second: Floats
-    by_step: Floats
+    largest: Floats
     maxima: Floats
 
-    def plus(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.replicates + other.replicates,
-            self.hits + other.hits,
-            self.first + other.first,
-            self.second + other.second,
-            self.by_step + other.by_step,
-            np.maximum(self.maxima, other.maxima),
-        )
+
+class Causes(NamedTuple):
+    """By fold, and by limit or, for ``eens_while_out``, by element."""
+
+    limiting_h: Floats
+    reverse_limiting_h: Floats
+    eens_saved_per_mw: Floats
+    eens_while_out: Floats
 
 
-def sums_of(network: Network, numbers: range, parts: Losses, days: Floats) -> tuple[Sums, Floats]:
-    """The sums, and each replicate's system quantities. ``days`` is each step's weight in LOLE."""
-    timeline = network.system.timeline
-    place, own = pd.factorize(parts.replicate)
-    x = np.zeros((len(own), parts.loss.shape[1] - 1, len(QUANTITIES)))
-    maxima, price = np.zeros((3, x.shape[1])), np.nan_to_num(iear_per_kwh(network))
-    parts = parts._replace(
-        loss=np.ascontiguousarray(parts.loss), isolated=np.ascontiguousarray(parts.isolated)
+class ByStep(NamedTuple):
+    """Entries of ``values`` by row, last two channels, and hours, energy and onsets."""
+
+    fold: Ints
+    step: Ints
+    values: Floats
+
+
+class Sums(NamedTuple):
+    """The outcome of a block of replicates."""
+
+    replicates: int
+    moments: Moments
+    causes: Causes
+    by_step: ByStep
+
+
+class Totals:
+    """The sums of all the blocks so far, in one of the last two channels for the breakdowns.
+
+    ``hours`` is by fold and step. ``by_step`` and ``by_year`` (by fold first) hold hours, energy and
+    onsets along their last axis.
+    """
+
+    def __init__(self, timeline: Timeline, channel: int) -> None:
+        self.replicates, self._channel, self._year = 0, channel, timeline.year_of_step()
+        self.hours = np.zeros((FOLDS, timeline.steps))
+        self.by_step = np.zeros((timeline.steps, 3))
+        self.by_year = np.zeros((FOLDS, self._year[-1] + 1, 3))
+
+    def add(self, sums: Sums) -> None:
+        if not self.replicates:
+            self.moments, self.causes = sums.moments, sums.causes
+        else:
+            pairs = list(zip(self.moments, sums.moments, strict=True))
+            self.moments = Moments._make(
+                [*(a + b for a, b in pairs[:3]), *(np.maximum(a, b) for a, b in pairs[3:])]
+            )
+            self.causes = Causes._make(map(np.add, self.causes, sums.causes))
+        self.replicates += sums.replicates
+        fold, step, values = sums.by_step
+        np.add.at(self.hours.ravel(), fold * len(self._year) + step, values[:, self._channel, 0])
+        year = fold * self.by_year.shape[1] + self._year[step]
+        for i, own in enumerate(values[:, self._channel].T):
+            np.add.at(self.by_step[:, i], step, own)
+            np.add.at(self.by_year.reshape(-1, 3)[:, i], year, own)
+
+    @property
+    def fold_sizes(self) -> Ints:
+        """The replicates in each fold that has any."""
+        folds = np.arange(min(FOLDS, self.replicates))
+        return (self.replicates - folds + FOLDS - 1) // FOLDS
+
+
+def sums_of(
+    network: Network, numbers: range, found: Shortfalls, weights: Weights, rules: Rules
+) -> Sums:
+    """The sums of some shortfalls, which are in order of replicate."""
+    weights.onsets[:, ADDED] *= rules.controls_flol
+    channels, limits = found.shed_mw.shape[1], found.limit_price.shape[1]
+    shape = channels, len(QUANTITIES)
+    moments = Moments(
+        np.zeros(channels, dtype=np.int64),
+        np.zeros(shape),
+        np.zeros((*shape, shape[1])),
+        np.zeros(shape),
+        np.zeros((3, channels)),
     )
-    _accumulate(parts, place, days / timeline.step_h, price, x, maxima)
-    x[:, -1, :CONTROLLED] *= -1
-    x[:, -1, CONTROLLED:] = 0
-    x[:, -1] += x[:, -2]
-    mw, fold = parts.loss[:, SYSTEM], (numbers.start + parts.replicate) % FOLDS
-    by_step = np.zeros((FOLDS + 1, timeline.steps))
-    np.add.at(by_step.ravel(), fold * timeline.steps + parts.step, parts.hours * (mw > 0))
-    np.add.at(by_step[FOLDS], parts.step, parts.energy_h * mw)
-    totals = np.zeros((len(numbers), CONTROLLED))
-    totals[own] = x[:, -2, :CONTROLLED]
-    hits = np.count_nonzero(np.abs(x[..., 1]) > 1e-9 * x[:, -2:-1, 1], axis=0)
-    second = x.transpose(1, 2, 0) @ x.transpose(1, 0, 2)
-    return Sums(len(numbers), hits, x.sum(axis=0), second, by_step, maxima), totals
+    causes = Causes._make([*np.zeros((3, FOLDS, limits)), np.zeros((FOLDS, found.out.shape[1]))])
+    fold = (numbers.start + found.replicate) % FOLDS
+    days_per_h, price = (
+        rules.days / network.system.timeline.step_h,
+        np.nan_to_num(iear_per_kwh(network)),
+    )
+    _add_moments(found, weights, days_per_h, price, moments, np.zeros(shape))
+    _add_causes(found, weights, fold, causes)
+    mw = found.shed_mw[:, SYSTEM:]
+    values = np.stack(
+        [
+            weights.hours[:, None] * (mw > 0),
+            weights.energy_h[:, None] * mw,
+            weights.onsets[:, SYSTEM:],
+        ],
+        axis=2,
+    )
+    values[:, ADDED] = values[:, SYSTEM] - values[:, ADDED]
+    return Sums(len(numbers), moments, causes, ByStep(fold, weights.step, values))
 
 
 @compiled
-def _accumulate(
-    parts: Losses, place: Ints, days_per_h: Floats, price: Floats, x: Floats, maxima: Floats
+def _add_moments(
+    found: Shortfalls,
+    weights: Weights,
+    days_per_h: Floats,
+    price: Floats,
+    moments: Moments,
+    own: Floats,
 ) -> None:
-    """Sum the ``QUANTITIES`` by replicate and channel."""
+    """Sum the ``QUANTITIES`` of each replicate in ``own``, and add them to the moments at its end."""
+    found, weights, moments, own = borrowed((found, weights, moments, own))
     loads = len(price)
-    for i in range(len(place)):
-        rate, hours = parts.loss[i, RATE], parts.hours[i]
-        for channel in range(loads + 2):
-            mw, own = parts.loss[i, channel], x[place[i], channel]
+    for i, replicate in enumerate(found.replicate):
+        rate, hours = found.leaving_per_h[i], weights.hours[i]
+        for channel, mw in enumerate(found.shed_mw[i]):
             if mw > 0:
-                mwh = mw * parts.energy_h[i]
+                mwh = mw * weights.energy_h[i]
                 cost = mwh * price[channel] if channel < loads else 0.0
-                cut = 1.0 * (channel < loads and parts.isolated[i, channel])
-                basic = hours, mwh, parts.onsets[i, channel], hours * days_per_h[parts.step[i]]
-                leaving = hours * rate + parts.rises[i, channel], mwh * rate, hours * rate, cost
+                cut = 1.0 * (channel < loads and found.isolated[i, channel])
+                basic = hours, mwh, weights.onsets[i, channel], hours * days_per_h[weights.step[i]]
+                leaving = hours * rate + weights.rises[i, channel], mwh * rate, hours * rate, cost
                 isolation = hours * cut, mwh * cut, hours * rate * cut, mwh * rate * cut
                 for q, value in enumerate(basic + leaving + isolation):
-                    own[q] += value
-                x[place[i], loads, _EDC] += cost
+                    own[channel, q] += value
+                own[SYSTEM, _EDC] += cost
                 for q, value in enumerate((mw, mw / rate, 1 / rate)):
-                    maxima[q, channel] = max(maxima[q, channel], value if hours else 0.0)
+                    moments.maxima[q, channel] = max(
+                        moments.maxima[q, channel], value if hours else 0.0
+                    )
+        if i + 1 == len(found.replicate) or found.replicate[i + 1] != replicate:
+            _end_replicate(moments, own)
+
+
+@compiled
+def _end_replicate(moments: Moments, own: Floats) -> None:
+    count = own.shape[1]
+    for q in range(count):
+        # The last channel has held the single bus so far. What differs by rounding alone is nil.
+        added = own[SYSTEM, q] - own[ADDED, q] * (q < CONTROLLED)
+        own[ADDED, q] = added if abs(added) > 1e-9 * own[SYSTEM, q] else 0.0
+    for channel in range(len(own)):
+        values = own[channel]
+        if values[1] or channel == len(own) - 1:
+            moments.hits[channel] += values[1] != 0
+            for q in range(count):
+                moments.first[channel, q] += values[q]
+                moments.largest[channel, q] = max(moments.largest[channel, q], values[q])
+                for other in range(count):
+                    moments.second[channel, q, other] += values[q] * values[other]
+            for q in range(count):
+                values[q] = 0.0
+
+
+@compiled
+def _add_causes(found: Shortfalls, weights: Weights, fold: Ints, causes: Causes) -> None:
+    found, causes = borrowed((found, causes))
+    for i, own in enumerate(fold):
+        hours = weights.hours[i]
+        for limit, price in enumerate(found.limit_price[i]):
+            if abs(price) > 1e-9:
+                limiting_h = causes.limiting_h if price > 0 else causes.reverse_limiting_h
+                limiting_h[own, limit] += hours
+                causes.eens_saved_per_mw[own, limit] += abs(price) * hours
+        for element, out in enumerate(found.out[i]):
+            if out:
+                causes.eens_while_out[own, element] += (
+                    found.shed_mw[i, SYSTEM] * weights.energy_h[i]
+                )

@@ -1,238 +1,160 @@
-"""One block of simulated years: its records of loss, and the events that they form."""
+"""One block of simulated years: its shortfalls, and the events and yearly totals that they form."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Bools, Floats, Ints, spans
-from reliability.network.tableau import tableaus, workspace
-from reliability.network.topology import SolverError
-from reliability.simulation.components import mean_transitions_per_h
-from reliability.simulation.dispatch import Levels
-from reliability.simulation.evaluation import Evaluator, Samples, distinct_topologies
-from reliability.simulation.histories import Histories, histories, uniforms, visited
-from reliability.simulation.moment import RATE, SYSTEM, moment_for
-from reliability.simulation.setting import Setting
-from reliability.simulation.sums import Losses, Sums, sums_of
-from reliability.simulation.walk import (
-    AHEAD,
-    END,
-    FAILED,
-    LOSS,
-    START,
-    STRIDE,
-    TOPOLOGY,
-    YEAR,
-    Walker,
-    Years,
-    walk,
-)
+from reliability.model.timeline import Timeline
+from reliability.network.solvers import unsolved
+from reliability.simulation.availability import Shortfalls, availability_for, shortfalls_for
+from reliability.simulation.chronology import UNSOLVED, Present, Years, simulate_years
+from reliability.simulation.components import mean_transitions
+from reliability.simulation.histories import histories, uniforms
+from reliability.simulation.inputs import Inputs
+from reliability.simulation.screening import Screen, margins_for
+from reliability.simulation.storage import levels_for
+from reliability.simulation.sums import SYSTEM, Rules, Sums, Weights, sums_of
 
-YEARLY = ("hlole", "eens", "flol", "lole", "lold")
-Pieces = Iterator[tuple[int, Floats, Bools]]
+YEARLY = ("hlole", "eens", "flol", "lold")
+EVENTS = ("year", "start_h", "duration_h", "depth_mw", "energy_mwh", "carried_over")
 
 
 class Chronicle(NamedTuple):
-    """A row of ``YEARLY`` for each year, and a row of ``SequentialResult.events`` for each event."""
+    """``totals`` is by pass of the load, year within it and ``YEARLY``; ``events`` has rows of ``EVENTS``.
 
-    years: Floats
+    ``unfilled`` marks the passes that lose load while a store that was assumed empty is yet to fill.
+    """
+
+    totals: Floats
     events: Floats
+    unfilled: Bools
 
 
-def transitions_a_year(setting: Setting) -> float:
-    chains, timeline = setting.chains, setting.network.system.timeline
-    following = (
-        chains.hazard[:, 1, -1] * chains.outage_rate.mean(axis=1)
-        if len(chains.hazard)
-        else np.zeros(0)
-    )
-    return mean_transitions_per_h(chains) * timeline.period_h + 2 * float(
-        following.clip(0, timeline.steps).sum()
+def simulate(
+    inputs: Inputs, screen: Screen, rules: Rules, seed: int, numbers: range
+) -> list[tuple[Sums, Chronicle]]:
+    """Simulate the passes of the load with these numbers, in as many parts as memory calls for."""
+    timeline, years = inputs.network.system.timeline, _years(inputs, seed, numbers)
+    parts = []
+    for own, found in _shortfalls(inputs, screen, years):
+        found.replicate[:] -= own.start
+        found, weights = _weighed(timeline, found)
+        done = numbers[own.start : own.stop]
+        totals = _yearly_totals(timeline, len(done), found, weights)
+        chronicle = Chronicle(totals, _events(timeline, done, found, weights), years.unfilled[own])
+        parts.append((sums_of(inputs.network, done, found, weights, rules), chronicle))
+    return parts
+
+
+def _years(inputs: Inputs, seed: int, numbers: range) -> Years:
+    c, stores, chains = inputs.network.system, inputs.stores, inputs.bulk.chains
+    timeline = c.timeline
+    alternative = np.zeros((len(numbers), len(stores.kind)), dtype=np.int64)
+    for r in np.flatnonzero(stores.budgets.cumulative[:, 0] < 1):
+        draws = uniforms(seed, numbers, int(chains.stream[stores.component[r]]))
+        alternative[:, r] = np.searchsorted(stores.budgets.cumulative[r], draws)
+    expected = mean_transitions(chains, timeline.period_h)
+    return Years(
+        histories(chains, seed, numbers, float(timeline.steps), timeline.step_h, expected),
+        np.searchsorted(c.weights.cumsum()[:-1], uniforms(seed, numbers, 0)),
+        c.multipliers.copy(),
+        alternative,
+        np.zeros(len(numbers), dtype=bool),
+        np.bincount(inputs.bulk.units.run).cumsum(),
+        float(timeline.step_h),
     )
 
 
-def simulate(setting: Setting, days: Floats, seed: int, numbers: range) -> tuple[Sums, Chronicle]:
-    """Simulate the years with these numbers."""
-    c = setting.network.system
-    some = histories(
-        setting.chains,
-        seed,
-        numbers,
-        float(c.timeline.steps),
-        c.timeline.step_h,
-        transitions_a_year(setting),
+def _shortfalls(inputs: Inputs, screen: Screen, years: Years) -> Iterator[tuple[range, Shortfalls]]:
+    bulk, stores, (solver, state) = (
+        inputs.bulk,
+        inputs.stores,
+        deepcopy((inputs.solver, inputs.state)),
     )
-    level = np.searchsorted(c.weights.cumsum()[:-1], uniforms(seed, numbers, 0))
-    pieces = (
-        _on_highs(setting, some, level)
-        if setting.large
-        else _walked(setting, some, level, seed, numbers)
-    )
-    total, years, events, first = None, [], [], numbers.start
-    for end, records, isolated in pieces:
-        own = range(first, numbers.start + end)
-        records[:, YEAR] -= first - numbers.start
-        sums, chronicle = _summed(setting, days, own, records, isolated)
-        total, first = sums if total is None else total.plus(sums), own.stop
-        years.append(chronicle.years)
-        events.append(chronicle.events)
-    assert total is not None
-    return total, Chronicle(np.concatenate(years), np.concatenate(events))
-
-
-def _walked(setting: Setting, some: Histories, level: Ints, seed: int, numbers: range) -> Pieces:
-    network, plant, reserves = setting.network, setting.plant, setting.reserves
-    if setting.single_bus:
-        topology, in_service, connected = (
-            np.zeros(len(level) + len(some.time), dtype=np.int64),
-            *np.ones((2, 1, 1), dtype=bool),
-        )
-        in_service = in_service[:, :0]
-    else:
-        states, row = visited(some, setting.elements)
-        which, in_service, connected = distinct_topologies(setting, states)
-        topology = which[row]
-    start = tableaus(network, in_service, reserves.bus)
-    multipliers, free = network.system.multipliers.copy(), (plant.column >= 0) & ~plant.held
-    need_mw = (
-        np.outer(multipliers, plant.total_mw)
-        - plant.profile[:, plant.column[free]].sum(axis=1) * setting.single_bus
-    )
-    need_mw += plant.added_mw
-    counted_mw = plant.unit_mw * ~plant.held
-    counted_mw[free] = plant.profile.max(axis=0)[plant.column[free]]
-    outcome = np.zeros((len(numbers), len(reserves.kind)), dtype=np.int64)
-    for r in np.flatnonzero(reserves.chance[:, 0] < 1):
-        stream = int(setting.chains.stream[reserves.component[r]])
-        outcome[:, r] = np.searchsorted(reserves.chance[r], uniforms(seed, numbers, stream))
-    most_mw = np.maximum.reduceat(need_mw, np.arange(0, need_mw.shape[1], STRIDE), axis=1)
-    ahead_mw = np.max([np.roll(most_mw, -k, axis=1) for k in range(AHEAD + 1)], axis=0)
-    years = Years(
-        level,
-        multipliers,
-        outcome,
-        need_mw,
-        most_mw,
-        ahead_mw,
-        counted_mw,
-        topology,
-        connected,
-        setting.single_bus,
-    )
-    stored_mwh, limit_mw, output_mw, due = np.zeros((4, len(reserves.kind)))
-    walker = Walker(
-        plant,
-        setting.chains,
-        reserves,
-        start,
-        workspace(start),
-        moment_for(plant, start.loading.shape[2]),
-        Levels(stored_mwh, limit_mw, output_mw, due, np.zeros(len(due), dtype=np.int64)),
-        some.initial[0].copy(),
-        np.full(1, -1),
-    )
-    isolated, width = network.isolated(start.island, connected), LOSS + len(walker.now.loss)
-    first, room = 0, 1 + 1_000_000 // width
-    while first < len(numbers):
-        records = np.empty((room, width))
-        reached, used = walk(walker, years, some, first, records)
-        if used == FAILED:
-            raise SolverError(
-                f"no least curtailment could be verified {network.described(in_service[walker.entered[0]])}"
-            )
+    levels = levels_for(len(stores.bus), inputs.network.size)
+    present = Present(availability_for(bulk, state), state, levels, margins_for(screen))
+    first, rows = 0, len(stores.bus) + 4_000_000 // (len(state.island) + len(state.forward_mw) + 20)
+    while first < len(years.level):
+        found = shortfalls_for(bulk, rows)
+        reached, used = simulate_years(bulk, stores, screen, years, solver, present, found, first)
+        if used == UNSOLVED:
+            raise unsolved(inputs.network, state)
         if reached == first:
-            room *= 2
-            continue
+            rows *= 2
+        else:
+            yield range(first, reached), found.take(slice(used))
         first = reached
-        yield reached, records[:used], isolated[records[:used, TOPOLOGY].astype(np.int64)]
 
 
-def _on_highs(setting: Setting, some: Histories, level: Ints) -> Pieces:
-    """The records of a large network, with a programme for every part of every step."""
-    steps, evaluator, state = len(setting.plant.run), Evaluator(setting), visited(some)[0]
-    for year, multiplier in enumerate(setting.network.system.multipliers[level]):
-        times = some.time[some.first[year] : some.first[year + 1]]
-        edges = np.union1d(times, np.arange(-1, steps + 1))
-        row = some.first[year] + year + np.searchsorted(times, edges[:-1], side="right")
-        step = np.floor(edges[:-1]).astype(np.int64) % steps
-        rows, loss, isolated = evaluator.losses(
-            Samples(state[row], step, np.full(len(row), multiplier))
+def _weighed(timeline: Timeline, found: Shortfalls) -> tuple[Shortfalls, Weights]:
+    """The rows within their years, and which of them begin a shortfall."""
+    lapsed, before = found.start == found.end, found.start < 0
+    lost = (found.shed_mw > 0) & ~lapsed[:, None]
+    # The rows of a year follow each other in time, once the instant before it comes first.
+    order = np.flatnonzero(~lapsed)
+    if before.any():
+        order = order[np.argsort((2 * found.replicate + ~before)[order], kind="stable")]
+    earlier, later = order[:-1], order[1:]
+    joined = (found.end[earlier] == found.start[later]) & (
+        found.replicate[earlier] == found.replicate[later]
+    )
+    onsets = lost.copy()
+    onsets[later[joined]] &= ~lost[earlier[joined]]
+    if before.any():
+        found, lapsed, onsets = found.take(~before), lapsed[~before], onsets[~before]
+    step = np.where(lapsed, np.ceil(found.start) - 1, found.start).astype(np.int64)
+    hours = (found.end - found.start) * timeline.step_h
+    rises = onsets & (found.start == step)[:, None]
+    return found, Weights(step, hours, hours + lapsed, onsets.astype(float), rises.astype(float))
+
+
+def _yearly_totals(timeline: Timeline, passes: int, found: Shortfalls, weights: Weights) -> Floats:
+    year_of_step, days = timeline.year_of_step(), len(timeline.days[0])
+    years, timed = year_of_step[-1] + 1, weights.hours > 0
+    place = found.replicate * years + year_of_step[weights.step]
+    first_day, last_day = _days_touched(timeline, found.start[timed], found.end[timed])
+    touched = pd.unique(spans(found.replicate[timed] * days + first_day, last_day - first_day + 1))
+    day_place = touched // days * years + year_of_step[timeline.days[0][touched % days]]
+    columns = [
+        np.bincount(place, values, passes * years)
+        for values in (
+            weights.hours,
+            weights.energy_h * found.shed_mw[:, SYSTEM],
+            weights.onsets[:, SYSTEM],
         )
-        place = np.column_stack(
-            [np.full(len(rows), year), edges[rows], edges[rows + 1], np.zeros(len(rows))]
-        )
-        yield year + 1, np.hstack([place, loss]), isolated
+    ]
+    columns.append(np.bincount(day_place, minlength=passes * years))
+    return np.stack(columns, axis=1, dtype=float).reshape(passes, years, len(YEARLY))
 
 
-def _summed(
-    setting: Setting, days: Floats, numbers: range, records: Floats, isolated: Bools
-) -> tuple[Sums, Chronicle]:
-    timeline = setting.network.system.timeline
-    lapsed = records[:, START] == records[:, END]
-    if lapsed.any() or records[:, START].min(initial=0) < 0:
-        order = np.argsort(
-            2 * records[:, YEAR] + (records[:, START] >= 0) + 1e9 * lapsed, kind="stable"
-        )
-        records, isolated, lapsed = records[order], isolated[order], lapsed[order]
-    lost = (records[:, LOSS:RATE] > 0) & ~lapsed[:, None]
-    follows = np.zeros(lost.shape, dtype=bool)
-    follows[1:] = (
-        lost[:-1]
-        & ((records[1:, START] == records[:-1, END]) & (records[1:, YEAR] == records[:-1, YEAR]))[
-            :, None
-        ]
-    )
-    inside = records[:, START] >= 0 if records[:, START].min(initial=0) < 0 else slice(None)
-    records, lapsed, onsets = records[inside], lapsed[inside], (lost & ~follows)[inside]
-    year, start = records[:, YEAR].astype(np.int64), records[:, START]
-    step, hours = (
-        np.minimum(start.astype(np.int64), timeline.steps - 1),
-        (records[:, END] - start) * timeline.step_h,
-    )
-    rises, isolated = onsets & (start == step)[:, None], isolated[inside] & ~lapsed[:, None]
-    parts = Losses(
-        year,
-        step,
-        hours,
-        hours + lapsed,
-        records[:, LOSS:],
-        onsets.astype(float),
-        rises.astype(float),
-        isolated,
-    )
-    sums, totals = sums_of(setting.network, numbers, parts, days)
-    short = lost[inside, SYSTEM + 1]
-    return sums, _chronicle(setting, numbers, totals, records[short], onsets[short, SYSTEM + 1])
-
-
-def _chronicle(
-    setting: Setting, numbers: range, totals: Floats, records: Floats, began: Bools
-) -> Chronicle:
-    """From the records in which the system is short."""
-    timeline = setting.network.system.timeline
-    year, start, end = records[:, YEAR].astype(np.int64), records[:, START], records[:, END]
-    hours, mw, days = (end - start) * timeline.step_h, records[:, SYSTEM], len(timeline.days[0])
-    first_day, last_day = _days_touched(setting, start, end, start.astype(np.int64))
-    touched = pd.unique(spans(year * days + first_day, last_day - first_day + 1))
-    heads = np.flatnonzero(began | (start == 0))
-    events = np.zeros((len(heads), 6))
-    if len(heads):
-        events[:, 0], events[:, 1] = numbers.start + year[heads], start[heads] * timeline.step_h
-        events[:, 2], events[:, 3] = np.add.reduceat(hours, heads), np.maximum.reduceat(mw, heads)
-        events[:, 4], events[:, 5] = np.add.reduceat(mw * hours, heads), ~began[heads]
-    return Chronicle(
-        np.column_stack([totals, np.bincount(touched // days, minlength=len(numbers))]), events
-    )
-
-
-def _days_touched(setting: Setting, start: Floats, end: Floats, step: Ints) -> tuple[Ints, Ints]:
-    timeline = setting.network.system.timeline
+def _days_touched(timeline: Timeline, start: Floats, end: Floats) -> tuple[Ints, Ints]:
     if timeline.timestamps is not None and timeline.step_h <= 24:
-        day = np.searchsorted(timeline.days[1], step)
+        day = np.searchsorted(timeline.days[1], start.astype(np.int64))
         return day, day
     first = (start * (timeline.step_h / 24) + 1e-10).astype(np.int64)
-    return first, np.maximum(
-        first, np.ceil(end * (timeline.step_h / 24) - 1e-10).astype(np.int64) - 1
+    last = np.ceil(end * (timeline.step_h / 24) - 1e-10).astype(np.int64) - 1
+    first = np.minimum(first, len(timeline.days[0]) - 1)
+    return first, np.maximum(first, last)
+
+
+def _events(timeline: Timeline, numbers: range, found: Shortfalls, weights: Weights) -> Floats:
+    timed = weights.hours > 0
+    year, start, hours = found.replicate[timed], found.start[timed], weights.hours[timed]
+    mw, began = found.shed_mw[timed, SYSTEM], weights.onsets[timed, SYSTEM] > 0
+    heads = np.flatnonzero(began | (start == 0))
+    if not len(heads):
+        return np.zeros((0, len(EVENTS)))
+    return np.column_stack(
+        [
+            numbers.start + year[heads],
+            start[heads] * timeline.step_h,
+            np.add.reduceat(hours, heads),
+            np.maximum.reduceat(mw, heads),
+            np.add.reduceat(mw * hours, heads),
+            ~began[heads],
+        ]
     )

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, listed, shown
 from reliability.model.input_table import Names, key
 from reliability.model.outage_data import failure_frequency_per_h
-from reliability.model.system import Checked, System, checked
+from reliability.model.system import System, checked
 from reliability.stations.cuts import cut_sets
 from reliability.stations.station import Equipment, Station
 

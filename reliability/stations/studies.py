@@ -9,8 +9,9 @@ import pandas as pd
 from reliability.composite.assessment import assess
 from reliability.model.errors import number
 from reliability.model.system import System
+from reliability.results.frames import figures_frame
 from reliability.results.indices import MAIN, Figure
-from reliability.results.result import figures_frame, figures_of
+from reliability.results.result import figures_of
 from reliability.stations import layouts as built_in
 from reliability.stations.attachment import Layout, attach_all
 from reliability.stations.station import Equipment

@@ -57,7 +57,7 @@ def test_a_number_with_two_readings_needs_the_decimal_sign(tmp_path):
         ("name,mw,FOR\nA,100,0.1\n\nB,lots,0.1\n", r"units.csv.*row 4.*'lots'"),
         ("Title\nname,mw,FOR\nA,100,4\n", r"units.csv.*row 3"),
         ("name,mw,FOR,EFORd\nA,100,0.1,0.2\n", "could both be forced_outage_rate"),
-        ("name,mw,FOR\nA,100,0.1\nTotal,100,0.1\n", "row of totals"),
+        ("name,mw,FOR\nA,100,0.1\nTotal,120,0.1\n", "row of totals"),
         ("", "units.csv"),
     ],
 )

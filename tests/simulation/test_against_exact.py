@@ -6,7 +6,6 @@ from scipy import stats
 
 import reliability as rel
 from reliability import InputError, composite, generation, simulation
-from reliability.simulation import setting
 from tests.composite.enumeration import systems
 
 MAIN = ("lolp", "lole", "hlole", "eens", "flol")
@@ -71,19 +70,6 @@ def test_every_feature_of_a_system_agrees_with_enumeration(system, flow):
     assert_agrees(simulation.sample_states(system, 20_000, 1, flow), exact, 5)
     if system.unit_outage_rate is None:
         assert_agrees(simulation.sample_transitions(system, 20_000, 1, flow), exact, 5)
-
-
-def test_large_networks_on_highs_give_the_same_years_and_states(rbts, monkeypatch):
-    system = rbts.replace(load=rbts.load[8424:8448] * 1.25)
-
-    def both():
-        return simulation.sequential(system, 40, 1), simulation.sample_states(system, 250, 1)
-
-    small = both()
-    monkeypatch.setattr(setting, "MAX_DENSE_BUSES", 0)
-    large = both()
-    assert large[0].events.to_numpy(float) == pytest.approx(small[0].events.to_numpy(float))
-    assert large[1].buses.eens.to_numpy() == pytest.approx(small[1].buses.eens.to_numpy())
 
 
 @pytest.mark.parametrize("shape", ["constant", stats.lognorm(1.0), {"G1": stats.weibull_min(3)}])

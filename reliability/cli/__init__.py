@@ -1,0 +1,5 @@
+"""The ``reliability`` command."""
+
+from reliability.cli.commands import main
+
+__all__ = ["main"]

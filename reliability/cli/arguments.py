@@ -1,0 +1,171 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from reliability.model.errors import InputError
+
+# The flags that each method takes.
+METHODS = {
+    "generation": (),
+    "composite": ("flow", "tolerance", "time_limit_s"),
+    "simulation": ("flow", "years", "seed"),
+    "auto": ("flow", "precision", "seed", "time_limit_s"),
+}
+TARGETS = ("lole_per_year", "hlole_per_year", "eens_per_year", "neens")
+READING = (
+    "decimal",
+    "dayfirst",
+    "timezone",
+    "encoding",
+    "load_column",
+    "columns",
+    "keep",
+    "sheet",
+    "time_column",
+    "zone_column",
+    "weather_years",
+    "stamps",
+    "fill",
+    "unit_outages",
+)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="reliability", description="Power system reliability.")
+    commands = top.add_subparsers(dest="command", required=True)
+    plan = commands.add_parser(
+        "plan", help="the verdict against a target, the margin and the credits"
+    )
+    plan.add_argument("--json", action="store_true", help="print it all as JSON")
+    plan.add_argument("-o", "--output", help="also write the report, as one page of HTML")
+    assess = commands.add_parser("assess", help="print the reliability indices of a case")
+    assess.add_argument("--json", action="store_true", help="print every index as JSON")
+    assess.add_argument("-o", "--output", help="also save the result as .csv, .json or .xlsx")
+    report = commands.add_parser("report", help="write the study as one page of HTML")
+    report.add_argument("-o", "--output", default="report.html", help="default: report.html")
+    check = commands.add_parser("check", help="show how the files of a case are read")
+    for command in (assess, report):
+        add = command.add_argument
+        add(
+            "--method",
+            choices=list(METHODS),
+            help="default: generation; a distribution case needs none",
+        )
+        add("--tolerance", type=float, help="for composite; default: 0.01")
+        add("--years", type=int, help="for simulation; default: 1000")
+    for command in (plan, assess, report):
+        add = command.add_argument
+        add(
+            "--flow",
+            choices=["dc", "transport", "connectivity"],
+            help="default: dc; transport for .pras, and for auto without reactances",
+        )
+        add("--precision", type=float, help="for auto and plan; default: 0.02")
+        add("--time-limit-s", type=float, help="for composite, auto and plan; default: 120")
+        add("--seed", type=int, help="for sampling; default: 0")
+    for command in (plan, report):
+        targets = command.add_argument_group("target", "one of these; default: --lole-per-year 0.1")
+        for name, unit in zip(TARGETS, ("DAYS", "HOURS", "MWH", "PPM"), strict=True):
+            targets.add_argument(flag(name), type=float, metavar=unit)
+    for command in (plan, assess, report, check):
+        _add_case(command)
+    return top
+
+
+def _add_case(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "case",
+        metavar="CASE",
+        nargs="?",
+        help="a folder, an .xlsx, .pras or .graphml file, or a bundled name such as ieee_rts",
+    )
+    add("--load-years", type=float, metavar="N", help="how many years the load stands for")
+    add("--study-year", type=int, metavar="YEAR", help="keep what is in service in this year")
+    add("--sharing", choices=["priority", "own_first", "proportional"], help="who sheds")
+    add = command.add_argument_group("files").add_argument
+    add("--units", metavar="FILE", help="a single file of units")
+    add("--load", metavar="FILE", help="a single file of load")
+    add("--unit-outages", metavar="FILE", help="outage data by group, for units that have none")
+    add(
+        "--columns",
+        action="extend",
+        nargs="+",
+        metavar="OURS=THEIRS",
+        help="such as 'capacity_mw=Summer MW'; 'count=' for none",
+    )
+    add(
+        "--keep",
+        action="extend",
+        nargs="+",
+        metavar="COLUMN=VALUES",
+        help="the rows that count, such as Status=OP,SB",
+    )
+    add("--sheet", action="append", metavar="[TABLE=]NAME", help="the sheet of a workbook")
+    add(
+        "--load-column",
+        action="append",
+        metavar="NAME",
+        help="the column of the load; several are summed",
+    )
+    add("--time-column", metavar="NAME", help="the column of the time")
+    add(
+        "--zone-column",
+        metavar="NAME",
+        help="the column of the zone, with a row for each zone and step",
+    )
+    add(
+        "--weather-years", action="store_true", default=None, help="there is a column for each year"
+    )
+    add("--stamps", choices=["start", "end"], help="which end of its step a time marks")
+    add("--fill", choices=["interpolate"], help="fill short gaps")
+    add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
+    add(
+        "--dayfirst",
+        action=argparse.BooleanOptionalAction,
+        help="whether 01/02 is the first of February",
+    )
+    add("--timezone", metavar="ZONE", help="such as Europe/Berlin")
+    add("--encoding", help="such as cp1250")
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of some flags that were given, by name."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def refuse(names: Sequence[str], what: str) -> None:
+    if names:
+        raise InputError(f"{flag(names[0])} has no meaning for {what}")
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags for files, as the options of ``read_case``."""
+    options = given(arguments, READING)
+    if "columns" in options:
+        options["columns"] = {
+            ours: theirs or None for ours, theirs in _pairs(options["columns"], "columns")
+        }
+    if "keep" in options:
+        pairs, options["keep"] = _pairs(options["keep"], "keep"), {}
+        for column, values in pairs:
+            options["keep"].setdefault(column, []).extend([values, *values.split(",")])
+    if "sheet" in options:
+        alone = len(options["sheet"]) == 1 and "=" not in options["sheet"][0]
+        options["sheet"] = options["sheet"][0] if alone else dict(_pairs(options["sheet"], "sheet"))
+    return options
+
+
+def _pairs(words: list[str], name: str) -> list[tuple[str, str]]:
+    for word in words:
+        if "=" not in word:
+            raise InputError(
+                f"{flag(name)}: {word!r} has no '='; put CASE before this flag, and see --help"
+            )
+    return [(word.partition("=")[0].strip(), word.partition("=")[2].strip()) for word in words]

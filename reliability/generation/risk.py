@@ -1,0 +1,44 @@
+"""The risk of a fleet in each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliability.model.arrays import Floats
+from reliability.model.checked import Checked
+from reliability.results.indices import Steps
+
+
+class Risk(NamedTuple):
+    """Arrays by bound (one row if exact), load level and step. Frequencies may be NaN."""
+
+    probability: Floats
+    shortfall_mw: Floats
+    frequency_per_h: Floats
+    onset: Floats
+
+    def added(self, other: "Risk", weight: float) -> "Risk":
+        """This risk plus a share of another."""
+        return Risk(*(own + weight * more for own, more in zip(self, other, strict=True)))
+
+    def steps(self, system: Checked) -> Steps:
+        """The risk of each step, averaged over the load levels of the forecast."""
+        step_h = system.timeline.step_h
+        events = (
+            self.frequency_per_h if step_h == 1 else self.frequency_per_h * step_h
+        ) + self.onset
+        rows = (
+            values[:, 0] if len(system.weights) == 1 else system.weights @ values
+            for values in (self.probability, self.shortfall_mw, events)
+        )
+        return Steps(system.timeline, system.demand.total_mw, *rows)
+
+
+NO_RISK = Risk(*np.zeros((4, 1, 1, 1)))
+
+
+def forecast_mw(system: Checked) -> Floats:
+    """The load in each step, with a row for each level of the forecast."""
+    if system.multipliers.tolist() == [1] and not system.added_mw:
+        return system.demand.total_mw[None]
+    return system.multipliers[:, None] * system.demand.total_mw + system.added_mw

@@ -1,0 +1,182 @@
+"""A system's tables, checked against each other and turned into read-only arrays."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reliability.model.arrays import Floats, Ints
+from reliability.model.errors import InputError, choice, listed, warn
+from reliability.model.fleet import Fleet
+from reliability.model.grid import (
+    Branches,
+    Buses,
+    CommonOutages,
+    Interfaces,
+    read_branches,
+    read_buses,
+    read_common_outages,
+    read_interfaces,
+)
+from reliability.model.input_table import Names, Table
+from reliability.model.load import Demand, DurationCurve, read_uncertainty
+from reliability.model.profiles import PROFILES, Profiles
+from reliability.model.schedule import NO_WINDOWS, Windows, read_windows
+from reliability.model.service_years import limited_service
+from reliability.model.stores import (
+    EnergyLimits,
+    Storage,
+    read_energy_limits,
+    read_shiftable_demand,
+    read_storage,
+)
+from reliability.model.timeline import Timeline
+
+SHARING = ("priority", "own_first", "proportional")
+# In the ``attrs`` of a units table: this test system's base case has no maintenance, by definition.
+NO_MAINTENANCE = "no_maintenance"
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A system as the engines read it. A table that is absent or empty is ``None``."""
+
+    fleet: Fleet
+    demand: Demand
+    multipliers: Floats
+    weights: Floats
+    maintenance: Windows
+    capacity_profiles: Mapping[int, Floats]
+    rate_profiles: Mapping[int, Floats]
+    unit_bus: Ints
+    buses: Buses | None
+    branches: Branches | None
+    interfaces: Interfaces | None
+    common_outages: CommonOutages | None
+    storage: Storage | None
+    energy_limits: EnergyLimits | None
+    shiftable_demand: Storage | None
+    sharing: str
+    # A flat and certain load that a search adds, shared among the buses like their peaks.
+    added_mw: float = 0.0
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.demand.timeline
+
+    def capacity_mw(self, unit: int) -> Floats:
+        """A unit's full capacity in each step: its profile or rating, and 0 on maintenance."""
+        mw = self.capacity_profiles.get(unit, self.fleet.capacity_mw[unit])
+        return np.where(self.maintenance.covers(unit, self.timeline.steps), 0.0, mw)
+
+    def outage_rate(self, unit: int) -> Floats:
+        """A unit's forced outage rate in each step."""
+        rate = self.rate_profiles.get(unit, self.fleet.outage_rate[unit])
+        return np.broadcast_to(rate, self.timeline.steps)
+
+    def installed_mw(self, leaving_out: Iterable[int] = ()) -> Floats:
+        """The capacity in each step with nothing on forced outage."""
+        return self._summed_mw(set(leaving_out), False)
+
+    def expected_mw(self, leaving_out: Iterable[int] = ()) -> Floats:
+        """The mean available capacity in each step."""
+        return self._summed_mw(set(leaving_out), True)
+
+    def _summed_mw(self, leaving_out: set[int], derated: bool) -> Floats:
+        fleet, rates = self.fleet, self.rate_profiles if derated else {}
+        varying = {*self.capacity_profiles, *self.maintenance.unit.tolist()} - leaving_out
+        steady_mw = fleet.capacity_mw.copy()
+        steady_mw[list(varying | leaving_out)] = 0
+        # Units that share a profile of outage rates are summed before it is applied.
+        alike: dict[int, list[int]] = {}
+        for unit, rate in rates.items():
+            alike.setdefault(id(rate), []).append(unit)
+        constant_mw = np.delete(steady_mw * (1 - fleet.outage_rate * derated), list(rates)).sum()
+        mw = np.full(self.timeline.steps, constant_mw)
+        for units in alike.values():
+            mw += steady_mw[units].sum() * (1 - rates[units[0]])
+        for unit in sorted(varying):
+            mw += self.capacity_mw(unit) * (1 - self.outage_rate(unit) * derated)
+        return mw
+
+    def unused_input(self) -> list[str]:
+        """Notes on what a study of this system leaves out, each of which is also a warning."""
+        notes, units = [], self.fleet.table
+        if any(limited_service(part.table) for part in (self.fleet, self.storage) if part):
+            notes.append(
+                "first_year and last_year are not used, so everything counts as in service; "
+                "select a year with system.for_year(...)."
+            )
+        weeks = units.frame.get("maintenance_weeks")
+        planless = not self.maintenance and not units.frame.attrs.get(NO_MAINTENANCE)
+        if planless and weeks is not None and (pd.to_numeric(weeks, errors="coerce") > 0).any():
+            notes.append(
+                "maintenance_weeks is unused, as there is no maintenance plan; "
+                "give maintenance=generation.plan_maintenance(system)."
+            )
+        for note in notes:
+            warn(note)
+        return notes
+
+    def refuse_storage(self, engine: str) -> None:
+        """Raise if the system has storage, which only a simulation in time order can dispatch."""
+        for name, table in (("storage", self.storage), ("shiftable_demand", self.shiftable_demand)):
+            if table:
+                raise InputError(
+                    f"{engine} cannot dispatch it; use simulation.sequential", table=name
+                )
+
+    def require_series(self, engine: str) -> None:
+        """Raise unless the load is a chronological series."""
+        if self.demand.summary is not None:
+            form = type(self.demand.summary).__name__
+            cause = f"{engine} needs MW for each step; generation.assess takes a {form}"
+            raise InputError(cause, table="load")
+
+
+def check(
+    fleet: Fleet, demand: Demand, uncertainty: object, sharing: str, given: Mapping[str, Table]
+) -> Checked:
+    """Check the optional tables against the units, the load and each other."""
+    timeline = demand.timeline
+    t = {
+        name: table
+        for name, table in given.items()
+        if (len(table.frame.columns) if name in PROFILES else table.frame.size)
+    }
+    by_step = [name for name in t if name in (*PROFILES, "maintenance", "energy_limits")]
+    if isinstance(demand.summary, DurationCurve) and by_step:
+        cause = f"{listed(by_step)} cannot be placed on a duration curve; give MW for each step"
+        raise InputError(cause, table="load")
+    profiles = Profiles(t, timeline)
+    buses = read_buses(t["buses"], demand) if "buses" in t else None
+    bus_names = buses.names if buses else Names([], "bus")
+    branches = read_branches(t["branches"], bus_names, profiles) if "branches" in t else None
+    branch_names = branches.names if branches else Names([], "branch")
+    unit_bus = np.full(len(fleet), -1)
+    if buses:
+        unit_bus = fleet.table.references("bus", bus_names, required=False)[fleet.row]
+    for table in (fleet.table, *([t["storage"]] if "storage" in t else [])):
+        limited_service(table)
+    return Checked(
+        fleet,
+        demand,
+        *read_uncertainty(uncertainty),
+        read_windows(t["maintenance"], fleet, timeline) if "maintenance" in t else NO_WINDOWS,
+        profiles.unit_capacities_mw(fleet),
+        profiles.unit_outage_rates(fleet),
+        unit_bus,
+        buses,
+        branches,
+        read_interfaces(t["interfaces"], branches, profiles) if "interfaces" in t else None,
+        read_common_outages(t["common_outages"], fleet.names, branch_names, bus_names)
+        if "common_outages" in t
+        else None,
+        read_storage(t["storage"], bus_names, profiles) if "storage" in t else None,
+        read_energy_limits(t["energy_limits"], fleet, timeline) if "energy_limits" in t else None,
+        read_shiftable_demand(t["shiftable_demand"], bus_names, profiles)
+        if "shiftable_demand" in t
+        else None,
+        choice(sharing, "sharing", SHARING),
+    )

@@ -1,0 +1,219 @@
+"""Tables with a row for each step, and a column for each unit, branch or store that varies."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reliability.model.arrays import Floats, Ints, frozen
+from reliability.model.errors import InputError, warn
+from reliability.model.fleet import Fleet
+from reliability.model.input_table import Names, Table
+from reliability.model.timeline import Timeline, timestamps_of
+from reliability.model.unit import MAX_MW
+
+# Each argument of a system that is a profile, and the table whose rows its columns name.
+PROFILES = {
+    "unit_capacity_mw": "units",
+    "unit_capacity_factor": "units",
+    "unit_outage_rate": "units",
+    "branch_rating_mw": "branches",
+    "branch_reverse_rating_mw": "branches",
+    "interface_limit_mw": "interfaces",
+    "interface_reverse_limit_mw": "interfaces",
+    "storage_inflow_mw": "storage",
+    "storage_power_mw": "storage",
+    "storage_charge_mw": "storage",
+    "storage_energy_mwh": "storage",
+    "storage_reservoir_charge_mw": "storage",
+    "storage_reservoir_discharge_mw": "storage",
+    "shiftable_power_mw": "shiftable_demand",
+    "shiftable_payback_mw": "shiftable_demand",
+    "shiftable_energy_mwh": "shiftable_demand",
+}
+# Output may pass the nameplate, as in the cold, but not by this factor.
+_IMPLAUSIBLE = 5
+
+
+class Profiled(NamedTuple):
+    """A value for each row of a table: its ``constant``, or its ``column`` of ``by_step``."""
+
+    constant: Floats
+    column: Ints
+    by_step: Floats
+
+    @classmethod
+    def of(cls, constant: Floats, profiles: Mapping[int, Floats] | None = None) -> "Profiled":
+        profiles = profiles or {}
+        column = np.full(len(constant), -1)
+        column[list(profiles)] = np.arange(len(profiles))
+        by_step = np.column_stack(list(profiles.values())) if profiles else np.zeros((0, 0))
+        return cls(np.array(constant, dtype=float), column, by_step)
+
+    @classmethod
+    def joined(cls, *parts: "Profiled") -> "Profiled":
+        """The rows of all the parts, in order."""
+        profiles, first = {}, 0
+        for part in parts:
+            profiles |= {first + row: values for row, values in part.profiles().items()}
+            first += len(part.constant)
+        return cls.of(np.concatenate([np.zeros(0), *(part.constant for part in parts)]), profiles)
+
+    def profiles(self) -> dict[int, Floats]:
+        """The value in each step, for each row that varies."""
+        return {row: self.by_step[:, k] for row, k in enumerate(self.column.tolist()) if k >= 0}
+
+    def at(self, step: int) -> Floats:
+        return self._with(self.by_step[step : step + 1].ravel())
+
+    def of_row(self, row: int, steps: Ints) -> Floats:
+        column = self.column[row]
+        return (
+            np.full(len(steps), self.constant[row]) if column < 0 else self.by_step[steps, column]
+        )
+
+    def highest(self) -> Floats:
+        return self._with(self.by_step.max(axis=0, initial=0))
+
+    def lowest(self) -> Floats:
+        return self._with(self.by_step.min(axis=0, initial=np.inf))
+
+    def _with(self, by_column: Floats) -> Floats:
+        values, varies = self.constant.copy(), self.column >= 0
+        values[varies] = by_column[self.column[varies]]
+        return values
+
+
+class Profiles:
+    """The profiles that a system was given, each checked against the steps of its load."""
+
+    def __init__(self, given: Mapping[str, Table], timeline: Timeline) -> None:
+        self.tables = {name: table for name, table in given.items() if name in PROFILES}
+        for name, table in self.tables.items():
+            if PROFILES[name] != "units" and PROFILES[name] not in given:
+                raise InputError(f"it needs the table {PROFILES[name]}", table=name)
+            _align(table, timeline)
+
+    def of_rows(
+        self, name: str, names: Names, constant: Floats, otherwise: Profiled | None = None
+    ) -> Profiled:
+        """A limit of each row: its profile, else its ``constant``, else (NaN) that of ``otherwise``."""
+        own: dict[int, Floats] = {}
+        if name in self.tables:
+            table = self.tables[name]
+            for column in table.frame.columns:
+                if column not in names:
+                    raise InputError(names.unknown(column), table=name, column=column)
+                values = table.numbers(
+                    column,
+                    infinite=PROFILES[name] in ("branches", "interfaces") or "reservoir" in name,
+                )
+                if own.setdefault(names.find(column, name), values) is not values:
+                    raise InputError(f"a {names.noun} has two columns", table=name, column=column)
+        if otherwise is not None:
+            blank = np.isnan(constant)
+            own = {row: mw for row, mw in otherwise.profiles().items() if blank[row]} | own
+            constant = np.where(blank, otherwise.constant, constant)
+        return Profiled.of(constant, own)
+
+    def unit_capacities_mw(self, fleet: Fleet) -> dict[int, Floats]:
+        """The capacity in each step of the units that vary. A unit's own column beats its group's."""
+        own_mw, group_mw = self._of_units("unit_capacity_mw", fleet, MAX_MW)
+        own_share, group_share = self._of_units("unit_capacity_factor", fleet, 1.0)
+        for unit in (own_mw.keys() & own_share.keys()) | (
+            (group_mw.keys() & group_share.keys()) - own_mw.keys() - own_share.keys()
+        ):
+            cause = f"the unit {fleet.names.labels[unit]!r} has a column in unit_capacity_mw too"
+            raise InputError(cause, table="unit_capacity_factor")
+        shares = {u: s for u, s in (group_share | own_share).items() if u not in own_mw}
+        given_mw = {u: mw for u, mw in (group_mw | own_mw).items() if u not in shares}
+        _warn_of_other_units(given_mw, fleet)
+        return given_mw | {u: frozen(fleet.capacity_mw[u] * share) for u, share in shares.items()}
+
+    def unit_outage_rates(self, fleet: Fleet) -> dict[int, Floats]:
+        """The outage rate in each step of the units that vary."""
+        own, of_group = self._of_units("unit_outage_rate", fleet, 1.0)
+        rates = of_group | own
+        for unit in rates.keys() & fleet.multi_state.keys():
+            cause = "a multi-state unit has no single outage rate to vary"
+            raise InputError(cause, table="unit_outage_rate", column=fleet.names.labels[unit])
+        return rates
+
+    def _of_units(
+        self, name: str, fleet: Fleet, high: float
+    ) -> tuple[dict[int, Floats], dict[int, Floats]]:
+        """By unit, the columns that name it and those that name its group.
+
+        Equal columns become one array, so engines can tell by identity which units vary alike.
+        """
+        own: dict[int, Floats] = {}
+        of_group: dict[int, Floats] = {}
+        distinct: dict[bytes, Floats] = {}
+        for column in self.tables[name].frame.columns if name in self.tables else ():
+            is_unit = column in fleet.names or column in fleet.row_names
+            if not is_unit and column not in fleet.groups:
+                cause = Names([*fleet.names.labels, *fleet.groups.labels], "unit").unknown(column)
+                raise InputError(cause, table=name, column=column)
+            found = own if is_unit else of_group
+            units = (fleet.called(column) if is_unit else fleet.in_group(column)).tolist()
+            if any(unit in found for unit in units):
+                raise InputError("a unit has two columns", table=name, column=column)
+            content = self.tables[name].numbers(column, 0, high).tobytes()
+            found.update(dict.fromkeys(units, distinct.setdefault(content, np.frombuffer(content))))
+        return own, of_group
+
+
+def _warn_of_other_units(profiles_mw: Mapping[int, Floats], fleet: Fleet) -> None:
+    """Warn of the first profile that cannot be its unit's MW, and say what it is likely to be."""
+    doubts = []
+    for unit, mw in profiles_mw.items():
+        peak, nameplate_mw = float(mw.max()), float(fleet.capacity_mw[unit])
+        if 0 < peak <= 1 and nameplate_mw >= _IMPLAUSIBLE:
+            doubts.append(
+                (unit, peak, "if these are shares of it, give them as unit_capacity_factor")
+            )
+        elif peak > _IMPLAUSIBLE * nameplate_mw > 0:
+            likely = (
+                "in kW, divide them by 1,000"
+                if peak > 100 * nameplate_mw
+                else (
+                    "percentages or the total of several units, give shares as unit_capacity_factor"
+                )
+            )
+            doubts.append((unit, peak, f"if these are {likely}"))
+    for unit, peak, remedy in doubts[:1]:
+        more = f" ({len(doubts) - 1} more units are alike)" if doubts[1:] else ""
+        warn(
+            f"unit_capacity_mw, unit {fleet.names.labels[unit]!r}: the highest value is {peak:,.6g}, "
+            f"but capacity_mw is {fleet.capacity_mw[unit]:,.6g}; {remedy}{more}"
+        )
+
+
+def _align(table: Table, timeline: Timeline) -> None:
+    """Check that the rows are the load's steps. Timestamps, if any, become the index."""
+    if len(table) != timeline.steps:
+        cause = (
+            f"wrong length: it has {len(table):,} rows, but the load has {timeline.steps:,} steps"
+        )
+        raise InputError(cause, table=table.title)
+    stamps = timestamps_of(table)
+    if stamps is not None:
+        _check_alignment(table, stamps, timeline.timestamps)
+        table.frame.index = stamps
+
+
+def _check_alignment(
+    table: Table, stamps: pd.DatetimeIndex, of_load: pd.DatetimeIndex | None
+) -> None:
+    if of_load is None:
+        cause = "it has timestamps and the load has none, so they cannot be aligned"
+        raise InputError(cause, table=table.title)
+    if (stamps.tz is None) != (of_load.tz is None):
+        cause = "its timestamps and the load's cannot be aligned: only one has a time zone"
+        raise InputError(cause, table=table.title)
+    apart = np.asarray(stamps != of_load)
+    if apart.any():
+        row = int(apart.argmax())
+        cause = f"misaligned timestamps: {stamps[row]} stands where the load has {of_load[row]}"
+        raise table.error(row, None, cause)

@@ -1,0 +1,45 @@
+"""The tables of a system that keeps only some of its units and stores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from reliability.model.arrays import Bools
+from reliability.model.checked import Checked
+from reliability.model.input_table import Names
+from reliability.model.profiles import PROFILES
+
+
+def selected(
+    system: Checked, tables: Mapping[str, pd.DataFrame], unit_rows: Bools, stores: Bools
+) -> dict[str, pd.DataFrame]:
+    """The tables that change. Whatever refers to a unit or a store that goes, goes with it."""
+    fleet, kept = system.fleet, unit_rows[system.fleet.row]
+    labels = {
+        "units": [
+            *np.array(fleet.names.labels, dtype=object)[kept],
+            *np.array(fleet.row_names.labels, dtype=object)[unit_rows],
+        ]
+    }
+    changes = {"units": tables["units"][unit_rows]}
+    if system.storage:
+        changes["storage"] = tables["storage"][stores]
+        labels["storage"] = list(changes["storage"]["name"])
+    groups = [fleet.groups.labels[group] for group in np.unique(fleet.group[kept]) if group >= 0]
+    labels["units"] += [g for g in groups if g not in fleet.names and g not in fleet.row_names]
+    for name, table in tables.items():
+        if PROFILES.get(name) in labels:
+            names = Names(labels[PROFILES[name]], "")
+            changes[name] = table.loc[:, [column in names for column in table.columns]]
+    if system.maintenance:
+        changes["maintenance"] = tables["maintenance"][kept[system.maintenance.unit]]
+    if system.energy_limits:
+        changes["energy_limits"] = tables["energy_limits"][kept[system.energy_limits.windows.unit]]
+    if events := system.common_outages:
+        members = [[fleet.names.labels[u] for u in units if kept[u]] for units in events.units]
+        rest = zip(members, events.branches, events.loads, strict=True)
+        changes["common_outages"] = tables["common_outages"].assign(units=members)[
+            [any(map(len, parts)) for parts in rest]
+        ]
+    return changes

@@ -1,0 +1,124 @@
+"""The susceptance matrix as sparse factors L D L', kept up to date as branches go in and out.
+
+The pattern is found once, for the intact network. A change of a branch then alters only the
+columns on the paths from its ends to the root of the elimination tree (Chan and Brandwajn 1986).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.runtime.compiling import compiled
+
+
+class Factors(NamedTuple):
+    """Nodes are numbered in the order of elimination.
+
+    Column ``j`` of L has the entries from ``first[j]`` on, in the rows ``row``. Row ``j`` of L is the
+    entries ``row_entry`` from ``row_first[j]`` on, whose columns are ``row_column``. Node ``j`` has the
+    branches ``branch`` from ``branch_first[j]`` on, leading to ``far_node``. A ``grounded`` node holds
+    the angle 0 for its island. A ``stale`` column must be computed again.
+    """
+
+    first: Ints
+    row: Ints
+    lower: Floats
+    pivot: Floats
+    row_first: Ints
+    row_entry: Ints
+    row_column: Ints
+    branch_first: Ints
+    branch: Ints
+    far_node: Ints
+    grounded: Bools
+    stale: Bools
+    column: Floats
+
+
+def elimination_order(size: int, one: Ints, other: Ints) -> Ints:
+    """Each node's place in an order that keeps the factors sparse: SuperLU's minimum degree."""
+    links = sparse.csc_matrix((np.ones(len(one)), (one, other)), (size, size))
+    matrix = sparse.csc_matrix(sparse.identity(size) * (2 * len(one) + 1) - links - links.T)
+    found = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return np.asarray(found.perm_c, dtype=np.int64)
+
+
+def factors_for(size: int, one: Ints, other: Ints) -> Factors:
+    """The pattern of the factors for branches between these nodes, with every column stale."""
+    joining = np.flatnonzero(one != other)
+    near, far = np.r_[one[joining], other[joining]], np.r_[other[joining], one[joining]]
+    below: list[set[int]] = [set() for _ in range(size)]
+    for column, row in zip(near[near < far].tolist(), far[near < far].tolist(), strict=True):
+        below[column].add(row)
+    # Eliminating a node joins all its later neighbours, which the first of them inherits.
+    for rows in below:
+        if rows:
+            parent = min(rows)
+            below[parent] |= rows - {parent}
+    count = np.array([len(rows) for rows in below], dtype=np.int64)
+    row_of = np.array([row for rows in below for row in sorted(rows)], dtype=np.int64)
+    by_row, by_node = np.argsort(row_of, kind="stable"), np.argsort(near, kind="stable")
+    return Factors(
+        np.r_[0, count.cumsum()],
+        row_of.astype(np.uint32),
+        np.zeros(len(row_of)),
+        np.zeros(size),
+        np.searchsorted(row_of[by_row], np.arange(size + 1)),
+        by_row,
+        np.arange(size).repeat(count)[by_row],
+        np.searchsorted(near[by_node], np.arange(size + 1)),
+        np.tile(joining, 2)[by_node],
+        far[by_node],
+        np.zeros(size, dtype=bool),
+        np.ones(size, dtype=bool),
+        np.zeros(size),
+    )
+
+
+@compiled
+def refactorize(f: Factors, susceptance: Floats) -> bool:
+    """Compute the stale columns, left to right. False if a pivot vanishes."""
+    column, row, lower = f.column, f.row, f.lower
+    for j in range(len(f.pivot)):
+        if not f.stale[j]:
+            continue
+        entries = range(f.first[j], f.first[j + 1])
+        for entry in entries:
+            column[row[entry]] = 0.0
+        pivot = size = 0.0
+        for k in range(f.branch_first[j], f.branch_first[j + 1]):
+            own = susceptance[f.branch[k]]
+            pivot, size = pivot + own, size + abs(own)
+            column[f.far_node[k]] -= own
+        for k in range(f.row_first[j], f.row_first[j + 1]):
+            at, earlier = f.row_entry[k], f.row_column[k]
+            factor = lower[at] * f.pivot[earlier]
+            pivot -= factor * lower[at]
+            for later in range(np.uint64(at + 1), np.uint64(f.first[earlier + 1])):
+                column[row[later]] -= factor * lower[later]
+        if not (f.grounded[j] or abs(pivot) > 1e-12 * size):
+            return False
+        f.pivot[j], f.stale[j] = 0.0 if f.grounded[j] else pivot, False
+        for entry in entries:
+            lower[entry] = 0.0 if f.grounded[j] else column[row[entry]] / pivot
+        if len(entries):
+            f.stale[row[f.first[j]]] = True
+    return True
+
+
+@compiled
+def solve_angles(f: Factors, values: Floats) -> None:
+    """Turn injections into angles, in place. A grounded node takes up its island's imbalance."""
+    first, row, lower = f.first, f.row, f.lower
+    for j in range(len(f.pivot)):
+        own = values[j]
+        for entry in range(np.uint64(first[j]), np.uint64(first[j + 1] if own else 0)):
+            values[row[entry]] -= lower[entry] * own
+    for j in range(len(f.pivot) - 1, -1, -1):
+        own = 0.0 if f.grounded[j] else values[j] / f.pivot[j]
+        for entry in range(np.uint64(first[j]), np.uint64(first[j + 1])):
+            own -= lower[entry] * values[row[entry]]
+        values[j] = own

@@ -1,0 +1,38 @@
+"""The two compiled solvers of a network state, behind one set of names."""
+
+from reliability.model.arrays import tie_mw
+from reliability.network import maximum_flow, redispatch
+from reliability.network.bus_state import BusState, bus_state
+from reliability.network.maximum_flow import Arcs, arcs_of
+from reliability.network.redispatch import Redispatch, redispatch_for
+from reliability.network.topology import Network, SolverError
+from reliability.runtime.compiling import by_record
+
+Solver = Arcs | Redispatch
+
+connect = by_record({Arcs: maximum_flow.connect, Redispatch: redispatch.connect})
+least_cost = by_record({Arcs: maximum_flow.least_cost, Redispatch: redispatch.least_cost})
+safe_multiple = by_record({Arcs: maximum_flow.safe_multiple, Redispatch: redispatch.safe_multiple})
+shed_by_priority = by_record(
+    {Arcs: maximum_flow.shed_by_priority, Redispatch: redispatch.already_set}
+)
+price_limits = by_record({Arcs: maximum_flow.price_limits, Redispatch: redispatch.already_set})
+
+
+def solver_for(network: Network) -> tuple[Solver, BusState]:
+    """Maximum flow where it applies, else redispatch; and a state for it, at the first step's limits."""
+    solver = arcs_of(network) or redispatch_for(network)
+    tie = (
+        tie_mw(float(network.most_mw.sum())) if isinstance(solver, Arcs) else 100 * network.noise_mw
+    )
+    limits = network.limits
+    forward_mw, reverse_mw = limits.forward_mw.at(0), limits.reverse_mw.at(0)
+    return solver, bus_state(network.size, len(network.from_bus), forward_mw, reverse_mw, tie)
+
+
+def unsolved(network: Network, state: BusState) -> SolverError:
+    """The error for a state on which a solver gave up."""
+    return SolverError(
+        f"no least curtailment could be verified {network.described(state.in_service)}: the "
+        "network cannot be factorized, or no dispatch keeps its flows within their limits"
+    )

@@ -1,0 +1,60 @@
+"""Figures as tables and text, with their bounds."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from reliability.model.arrays import Floats, Ints
+from reliability.results.indices import TOTALS, Figure, Steps
+
+
+def span_text(lower: float, upper: float) -> str:
+    """Bounds in six digits, rounded outwards so that they stay true."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+    if not upper > lower:
+        return "" if math.isnan(lower) else "exact"
+    below = Context(6, ROUND_FLOOR).create_decimal(str(lower))
+    above = Context(6, ROUND_CEILING).create_decimal(str(upper))
+    return f"[{float(below):.6g}, {float(above):.6g}]"
+
+
+def figures_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.DataFrame:
+    """A column for each figure; where one is not exact, more hold its bounds and error."""
+    names = list(rows[0]) if rows else []
+    columns = {name: np.array([row[name] for row in rows]).T for name in names}
+    frame = with_bounds({name: values[1:3] for name, values in columns.items()})
+    frame |= {
+        f"{name}_std_error": values[3] for name, values in columns.items() if (values[3] > 0).any()
+    }
+    return pd.DataFrame(frame | {name: values[0] for name, values in columns.items()}, index=index)
+
+
+def with_bounds(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The middle of each pair of rows and, where the two differ, the rows themselves."""
+    middle = {name: (rows[0] + rows[-1]) / 2 for name, rows in columns.items()}
+    for name, rows in columns.items():
+        if (rows[-1] > rows[0]).any():
+            middle |= {f"{name}_lower": rows[0], f"{name}_upper": rows[-1]}
+    return middle
+
+
+def by_part(steps: Steps, columns: Mapping[str, Floats], part: Ints) -> dict[str, Floats]:
+    """The columns of each step, and the LOLE, over the parts of the period: its months or years."""
+    count = int(part.max()) + 1
+
+    def summed(rows: Floats, code: Ints) -> Floats:
+        return np.array([np.bincount(code, row, count) for row in rows])
+
+    sums = {name: summed(rows, part) for name, rows in columns.items()}
+    lole = summed(steps.daily_risk(), part[steps.timeline.days[0]])
+    return {"lolp": sums.pop("lolp") / np.bincount(part), "lole": lole, **sums}
+
+
+def frame_per_year(frame: pd.DataFrame, years: float) -> pd.DataFrame:
+    """A table whose totals, with their bounds and errors, are divided by the number of years."""
+    totals = [c for c in frame if re.sub("_(lower|upper|std_error)$", "", c) in TOTALS]
+    return frame.assign(**{column: frame[column] / years for column in totals})

@@ -1,0 +1,188 @@
+"""From the states of the components to each bus's capacity and demand, and on to a shortfall."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.network.bus_state import BusState, set_limits, value_at
+from reliability.runtime.compiling import compiled
+from reliability.simulation.components import Chains
+from reliability.simulation.inputs import Bulk, Grid, Loads, Units
+
+
+class Availability(NamedTuple):
+    """The ``state`` of each component, and what follows from it.
+
+    ``outages`` counts the elements that hold each member of :class:`Grid` out. ``steady_mw`` is each
+    bus's capacity in steady units, unless it is ``stale``. ``cut_off_mw`` is load that is not connected.
+    """
+
+    state: Ints
+    outages: Ints
+    steady_mw: Floats
+    stale: Bools
+    cut_off_mw: Floats
+
+
+class Shortfalls(NamedTuple):
+    """A row for each span of time, or each sample, in which load is lost.
+
+    ``shed_mw`` has a channel for each load bus, then the system, then the system as a single bus.
+    ``leaving_per_h`` is the rate at which the components leave the state. ``isolated`` is by load bus,
+    ``limit_price`` by limit, and ``out`` by element.
+    """
+
+    replicate: Ints
+    start: Floats
+    end: Floats
+    leaving_per_h: Floats
+    shed_mw: Floats
+    isolated: Bools
+    limit_price: Floats
+    out: Bools
+
+    def take(self, rows: Ints | Bools | slice) -> "Shortfalls":
+        return Shortfalls._make(values[rows] for values in self)
+
+
+def availability_for(bulk: Bulk, state: BusState) -> Availability:
+    buses = len(state.island)
+    return Availability(
+        np.zeros(len(bulk.chains.stream), dtype=np.int16),
+        np.zeros(len(bulk.units.bus) + len(state.in_service) + buses, dtype=np.int64),
+        np.zeros(buses),
+        np.ones(buses, dtype=bool),
+        np.zeros(buses),
+    )
+
+
+def shortfalls_for(bulk: Bulk, rows: int) -> Shortfalls:
+    """Room for some rows. Only those that are written take memory."""
+    loads, grid = len(bulk.loads.buses), bulk.grid
+    return Shortfalls(
+        np.empty(rows, dtype=np.int64),
+        np.empty(rows),
+        np.empty(rows),
+        np.empty(rows),
+        np.empty((rows, loads + 2)),
+        np.empty((rows, loads), dtype=bool),
+        np.empty((rows, len(grid.forward_mw.constant))),
+        np.empty((rows, len(grid.first) - 1), dtype=bool),
+    )
+
+
+@compiled
+def set_states(grid: Grid, units: int, now: Availability, states: Ints) -> None:
+    """Put every component in a state."""
+    for c, state in enumerate(states):
+        now.state[c] = state
+    for member in range(len(now.outages)):
+        now.outages[member] = 0
+    for element in range(len(grid.first) - 1):
+        if states[units + element]:
+            count_outage(grid, now, element, 1)
+    mark_stale(now)
+
+
+@compiled
+def mark_stale(now: Availability) -> None:
+    for bus in range(len(now.stale)):
+        now.stale[bus] = True
+
+
+@compiled
+def count_outage(grid: Grid, now: Availability, element: int, change: int) -> None:
+    for k in range(grid.first[element], grid.first[element + 1]):
+        now.outages[grid.member[k]] += change
+
+
+@compiled
+def unit_share(units: Units, chains: Chains, now: Availability, unit: int, step: int) -> float:
+    """The share of a unit's full capacity that is available."""
+    serving = units.serving[units.run[step], unit] and not now.outages[unit]
+    return float(chains.share[chains.start[unit] + now.state[unit]] * serving)
+
+
+@compiled
+def set_supply(bulk: Bulk, now: Availability, state: BusState, step: int, profiles: bool) -> None:
+    """Set capacities, branches and limits. Without ``profiles``, units that have one count as nil.
+
+    A stale bus is summed afresh, so that rounding errors never build up.
+    """
+    units, chains, grid = bulk.units, bulk.chains, bulk.grid
+    for bus in range(len(now.stale)):
+        if now.stale[bus]:
+            mw = 0.0
+            for k in range(units.first[bus], units.first[bus + 1]):
+                unit = units.steady[k]
+                mw += units.capacity_mw.constant[unit] * unit_share(units, chains, now, unit, step)
+            now.steady_mw[bus], now.stale[bus] = mw, False
+        state.capacity_mw[bus] = now.steady_mw[bus] + value_at(units.firm_mw, bus, step) * profiles
+    for unit in units.varying:
+        mw = value_at(units.capacity_mw, unit, step) * unit_share(units, chains, now, unit, step)
+        state.capacity_mw[units.bus[unit]] += mw * profiles
+    for branch in range(len(state.in_service)):
+        state.in_service[branch] = now.outages[len(units.bus) + branch] == 0
+    set_limits(state, grid.forward_mw, grid.reverse_mw, step)
+
+
+@compiled
+def set_demand(
+    loads: Loads, now: Availability, state: BusState, step: int, multiplier: float
+) -> float:
+    """Set the connected demand; negative load is supply. Returns the shortfall on a single bus."""
+    short_mw, first = 0.0, len(now.outages) - len(loads.share)
+    for bus, share in enumerate(loads.share):
+        mw = loads.by_bus_mw[step, bus] if len(loads.by_bus_mw) else loads.total_mw[step] * share
+        mw, connected = mw * multiplier + loads.added_mw * share, now.outages[first + bus] == 0
+        short_mw += mw - state.capacity_mw[bus]
+        state.capacity_mw[bus] += max(-mw, 0.0) * connected
+        state.demand_mw[bus] = max(mw, 0.0) * connected
+        now.cut_off_mw[bus] = max(mw, 0.0) * (not connected)
+    return short_mw if short_mw > state.tie_mw else 0.0
+
+
+@compiled
+def leaving_per_h(units: Units, chains: Chains, c: int, state: int, step: int) -> float:
+    """The rate at which one component leaves a state. A unit on maintenance does not count."""
+    if c < len(units.bus) and not units.serving[units.run[step], c]:
+        return 0.0
+    if chains.rate_row[c] < 0:
+        return float(chains.leaving_per_h[chains.start[c] + state])
+    rate = chains.outage_rate[chains.rate_row[c], step]
+    return float((1.0 if state else rate / (1 - rate)) / chains.mttr_h[c]) if rate < 1 else 0.0
+
+
+@compiled
+def all_leaving_per_h(units: Units, chains: Chains, states: Ints, step: int) -> float:
+    rate = 0.0
+    for c, state in enumerate(states):
+        rate += leaving_per_h(units, chains, c, state, step)
+    return rate
+
+
+@compiled
+def write_shortfall(
+    bulk: Bulk, now: Availability, state: BusState, found: Shortfalls, row: int, short: bool
+) -> bool:
+    """Write what is cut off and, if the network is ``short``, what is shed. False if that is nothing."""
+    buses, shed_mw, total_mw = bulk.loads.buses, found.shed_mw[row], 0.0
+    for i, bus in enumerate(buses):
+        mw = state.shed_mw[bus] if short and state.shed_mw[bus] > state.tie_mw else 0.0
+        shed_mw[i] = mw + now.cut_off_mw[bus]
+        total_mw += shed_mw[i]
+    shed_mw[-2] = total_mw
+    if total_mw == 0:
+        return False
+    # The prices have served, and now mark the islands that have any supply.
+    supplied = state.price
+    for bus, island in enumerate(state.island):
+        supplied[island] = bulk.grid.has_supply[bus] or (bus != island and supplied[island] > 0)
+    for i, bus in enumerate(buses):
+        found.isolated[row, i] = now.cut_off_mw[bus] > 0 or not supplied[state.island[bus]]
+    for limit in range(0 if short else len(state.limit_price)):
+        found.limit_price[row, limit] = 0.0
+    for element in range(found.out.shape[1]):
+        found.out[row, element] = now.state[len(bulk.units.bus) + element] > 0
+    return True

@@ -1,0 +1,170 @@
+"""Importance sampling: drawing risky steps and outages more often, and weighing them down again.
+
+Samples come from a mixture. One part is the true distribution, so that no weight is large whatever
+the others miss. The estimates are unbiased for any mixture; a good one only makes them sharper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliability.model.arrays import Floats, Ints
+from reliability.results.indices import Steps
+from reliability.runtime.compiling import borrowed, compiled
+from reliability.simulation.components import Chains
+from reliability.simulation.evaluation import Samples
+from reliability.simulation.inputs import Inputs
+
+PLAIN_SHARE = 0.2
+
+
+class Mixture(NamedTuple):
+    """Each part has a ``share`` of the samples, a ``chance`` by step, and ``odds`` by component state.
+
+    A state is drawn in proportion to its probability times its odds. The first part is the truth.
+    """
+
+    share: Floats
+    chance: Floats
+    odds: Floats
+
+
+def plain(inputs: Inputs) -> Mixture:
+    steps, states = len(inputs.bulk.units.run), len(inputs.bulk.chains.share)
+    return Mixture(np.ones(1), np.full((1, steps), 1 / steps), np.ones((1, states)))
+
+
+def _mixed(inputs: Inputs, parts: list[tuple[float, Floats, Floats]]) -> Mixture:
+    """The truth, and parts that each have a weight, weights by step, and odds."""
+    truth, weight = plain(inputs), np.array([part[0] for part in parts])
+    chance = [own / own.sum() if own.any() else truth.chance[0] for _, own, _ in parts]
+    return Mixture(
+        np.r_[PLAIN_SHARE, (1 - PLAIN_SHARE) * weight / weight.sum()],
+        np.vstack([truth.chance, *chance]),
+        np.vstack([truth.odds, *(part[2] for part in parts)]),
+    )
+
+
+def _tilted_odds(inputs: Inputs, step: int, part: float = 1.0) -> Floats:
+    """Odds of ``exp(slope * MW out)``, at a ``part`` of the slope that uses up a step's reserve."""
+    c, chains = inputs.network.system, inputs.bulk.chains
+    first, count = chains.start[: len(c.fleet)], np.diff(chains.start[: len(c.fleet) + 1])
+    full_mw = inputs.bulk.units.capacity_mw.at(step)
+    outage_mw = full_mw.repeat(count) * (1 - chains.share[: count.sum()])
+    chance = chains.probability[: count.sum()].copy()
+    for unit, rate in c.rate_profiles.items():
+        chance[first[unit] : first[unit] + 2] = 1 - rate[step], rate[step]
+    wanted_mw = chance @ outage_mw + c.expected_mw()[step] - c.demand.total_mw[step] - c.added_mw
+    low, high = 0.0, 30 / max(outage_mw.max(initial=0), 1e-9)
+    for _ in range(50 if len(first) else 0):
+        slope = (low + high) / 2
+        weight = chance * np.exp(slope * outage_mw)
+        mean_mw = np.add.reduceat(weight * outage_mw, first) / np.add.reduceat(weight, first)
+        low, high = (slope, high) if mean_mw.sum() < wanted_mw else (low, slope)
+    return np.r_[np.exp(part * low * outage_mw), np.ones(len(chains.share) - len(chance))]
+
+
+def for_generation(inputs: Inputs, single_bus: Steps) -> Mixture:
+    """Steps by their single-bus risk, with large outages of units."""
+    risk = single_bus.probability[-1]
+    return _mixed(inputs, [(1, risk, _tilted_odds(inputs, int(risk.argmax())))])
+
+
+def for_network(inputs: Inputs, single_bus: Steps) -> Mixture:
+    """Parts for each way in which a network loses load.
+
+    A region runs short with fewer outages than the whole system does, in steps that are less tight.
+    So there are parts with smaller tilts and flatter chances, with and without more elements out.
+    """
+    c, chains, rate = inputs.network.system, inputs.bulk.chains, inputs.network.elements.outage_rate
+    risk, net_mw = single_bus.probability[-1], c.demand.total_mw - c.expected_mw()
+    step = int(np.lexsort((net_mw, risk))[-1])
+    # Steps by the rank of their net load: the top 1 %, 10 % and all get about as many samples each.
+    by_rank = 1 / (np.argsort(np.argsort(-net_mw)) + 0.002 * len(net_mw) + 1)
+    one_more_out = np.ones(len(chains.share))
+    failed = chains.start[len(c.fleet) : len(c.fleet) + len(rate)] + 1
+    one_more_out[failed] = 1 + 1 / max(rate[rate < 1].sum(), 1e-6)
+    milder, even = _tilted_odds(inputs, step, 0.5), np.ones(len(net_mw))
+    return _mixed(
+        inputs,
+        [
+            (1, risk, _tilted_odds(inputs, step)),
+            (2, by_rank**2, milder),
+            (1, by_rank, milder * one_more_out),
+            (1, even, one_more_out),
+        ],
+    )
+
+
+def draw(inputs: Inputs, mixture: Mixture, rng: np.random.Generator, count: int) -> Samples:
+    """Samples from the mixture."""
+    step, multiplier = random_steps(inputs, rng, count)
+    part = np.zeros(count, dtype=np.int64)
+    if len(mixture.share) > 1:
+        part = rng.choice(len(mixture.share), count, p=mixture.share)
+        for k, chance in enumerate(mixture.chance[1:], start=1):
+            step[part == k] = rng.choice(len(chance), np.count_nonzero(part == k), p=chance)
+    samples = Samples(
+        np.empty((count, len(inputs.bulk.chains.stream)), dtype=np.int16), step, multiplier
+    )
+    _draw_states(inputs.bulk.chains, mixture.odds, part, rng.random(samples.state.shape), samples)
+    return samples
+
+
+def random_steps(inputs: Inputs, rng: np.random.Generator, count: int) -> tuple[Ints, Floats]:
+    """Steps that are all equally likely, and multipliers of the load forecast."""
+    c, levels = inputs.network.system, np.zeros(count, dtype=np.int64)
+    if len(c.weights) > 1:
+        levels = rng.choice(len(c.weights), count, p=c.weights / c.weights.sum())
+    return rng.integers(c.timeline.steps, size=count), c.multipliers[levels]
+
+
+def weights(inputs: Inputs, mixture: Mixture, samples: Samples) -> Floats:
+    """Each sample's true probability over its probability under the mixture."""
+    if len(mixture.share) == 1:
+        return np.ones(len(samples.step))
+    ratio = mixture.chance[:, samples.step] * mixture.chance.shape[1]
+    _times_state_ratios(inputs.bulk.chains, mixture.odds, samples, ratio)
+    return np.asarray(1 / (mixture.share @ ratio))
+
+
+@compiled
+def _probability(chains: Chains, c: int, state: int, step: int) -> float:
+    row = chains.rate_row[c]
+    if row < 0:
+        return float(chains.probability[chains.start[c] + state])
+    return float(chains.outage_rate[row, step] if state else 1 - chains.outage_rate[row, step])
+
+
+@compiled
+def _total_weight(chains: Chains, odds: Floats, c: int, step: int) -> float:
+    total = 0.0
+    for state in range(chains.start[c + 1] - chains.start[c]):
+        total += _probability(chains, c, state, step) * odds[chains.start[c] + state]
+    return total
+
+
+@compiled
+def _draw_states(chains: Chains, odds: Floats, part: Ints, draws: Floats, samples: Samples) -> None:
+    chains, odds = borrowed((chains, odds))
+    for i, step in enumerate(samples.step):
+        own = odds[part[i]]
+        for c in range(draws.shape[1]):
+            left = draws[i, c] * _total_weight(chains, own, c, step) if part[i] else draws[i, c]
+            state = chains.start[c + 1] - chains.start[c] - 1
+            while state > 0:
+                left -= _probability(chains, c, state, step) * own[chains.start[c] + state]
+                if left < 0:
+                    break
+                state -= 1
+            samples.state[i, c] = state
+
+
+@compiled
+def _times_state_ratios(chains: Chains, odds: Floats, samples: Samples, ratio: Floats) -> None:
+    chains, odds = borrowed((chains, odds))
+    for part in range(1, len(odds)):
+        for i, step in enumerate(samples.step):
+            for c in range(samples.state.shape[1]):
+                own = odds[part, chains.start[c] + samples.state[i, c]]
+                ratio[part, i] *= own / _total_weight(chains, odds[part], c, step)

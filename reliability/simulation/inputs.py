@@ -1,0 +1,202 @@
+"""A system, read once into the records that the sampling kernels take."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.checked import SHARING, Checked
+from reliability.model.errors import InputError
+from reliability.model.profiles import PROFILES, Profiled
+from reliability.model.system import System, checked
+from reliability.network.bus_state import BusState
+from reliability.network.solvers import Solver, solver_for
+from reliability.network.topology import Network, network_of
+from reliability.simulation.components import Chains, chains_of
+from reliability.simulation.stores import Stores, stores_of
+
+
+class Units(NamedTuple):
+    """The units, sorted by what it takes to follow them.
+
+    Those with a profile that are never out are summed into ``firm_mw``, by bus. The other ones with
+    a profile are ``varying``. Those of one capacity are ``steady``, a bus's from ``first[bus]`` on.
+    Units with an energy limit are none of these: they run as stores. A run is a span of steps with
+    the same maintenance and energy budgets, and ``serving`` is by run and unit.
+    """
+
+    capacity_mw: Profiled
+    bus: Ints
+    firm_mw: Profiled
+    varying: Ints
+    steady: Ints
+    first: Ints
+    run: Ints
+    serving: Bools
+
+
+class Loads(NamedTuple):
+    """A bus's load is in ``by_bus_mw`` or, if that is empty, its ``share`` of ``total_mw``.
+
+    ``added_mw`` is shared out on top. ``buses`` are those that have load.
+    """
+
+    total_mw: Floats
+    share: Floats
+    by_bus_mw: Floats
+    buses: Ints
+    added_mw: float
+
+
+class Grid(NamedTuple):
+    """An element takes out the ``member``s from ``first[element]`` on.
+
+    Members are numbered through the units, the branches, and the buses whose load is cut off.
+    """
+
+    first: Ints
+    member: Ints
+    forward_mw: Profiled
+    reverse_mw: Profiled
+    has_supply: Bools
+    sharing: int
+
+
+class Bulk(NamedTuple):
+    """All that is the same in every sample."""
+
+    units: Units
+    loads: Loads
+    grid: Grid
+    chains: Chains
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """``solver`` and ``state`` are working space, of which each block of samples takes a copy."""
+
+    network: Network
+    bulk: Bulk
+    stores: Stores
+    solver: Solver
+    state: BusState
+    without_rates: list[Any]
+
+    @property
+    def single_bus(self) -> bool:
+        return self.network.system.buses is None
+
+    def require_rates(self, engine: str) -> None:
+        if self.without_rates:
+            more = len(self.without_rates) - 1
+            raise InputError(
+                f"{engine} needs repair times, but {self.without_rates[0]!r} has none"
+                + (f" (nor have {more} more)" if more else "")
+                + ": give mttr_h, or rates_per_h for a multi-state unit"
+            )
+
+
+def inputs_of(
+    system: System, flow: str | None, engine: str, repair_times: Any = None, stepped: bool = False
+) -> Inputs:
+    """With ``flow=None`` the network is left out."""
+    return inputs_for(
+        network_to_sample(system, flow, engine), engine == "sequential", repair_times, stepped
+    )
+
+
+def network_to_sample(system: System, flow: str | None, engine: str) -> Network:
+    """The network, if the sampler can honour all of the system."""
+    c = checked(system)
+    c.require_series(engine)
+    if engine != "sequential":
+        c.refuse_storage(engine)
+        if c.energy_limits:
+            cause = f"{engine} cannot follow them; use simulation.sequential"
+            raise InputError(cause, table="energy_limits")
+    return network_of(on_one_bus(system), "dc") if flow is None else network_of(system, flow)
+
+
+def inputs_for(
+    network: Network, in_time: bool, repair_times: Any = None, stepped: bool = False
+) -> Inputs:
+    c = network.system
+    units = _units(network)
+    share = (
+        network.peak_mw / (network.peak_mw.sum() or 1) if network.share is None else network.share
+    )
+    by_bus_mw = network.load_mw() if network.share is None else np.zeros((0, network.size))
+    loads = Loads(
+        c.demand.total_mw.copy(), share.copy(), by_bus_mw, network.load_buses, float(c.added_mw)
+    )
+    elements, limits = network.elements, network.limits
+    members = sparse.hstack([elements.units, elements.branches, elements.loads], "csr")
+    grid = Grid(
+        members.indptr.astype(np.int64),
+        members.indices.astype(np.int64),
+        limits.forward_mw,
+        limits.reverse_mw,
+        network.most_mw > 0,
+        SHARING.index(c.sharing),
+    )
+    chains, without_rates = chains_of(network, in_time, repair_times, stepped)
+    bulk = Bulk(units, loads, grid, chains)
+    return Inputs(network, bulk, stores_of(network, units.run), *solver_for(network), without_rates)
+
+
+def on_one_bus(system: System) -> System:
+    """The system without its network."""
+    c, events = checked(system), None
+    if c.buses is None:
+        return system
+    if c.common_outages:
+        if any(map(len, c.common_outages.loads)):
+            cause = "events that cut off bus loads need the network; give a flow"
+            raise InputError(cause, table="common_outages")
+        events = system.common_outages[[len(units) > 0 for units in c.common_outages.units]]
+        events = events.drop(columns="branches", errors="ignore")
+    tables = ["buses", "branches", "interfaces"]
+    tables += [name for name, table in PROFILES.items() if table in tables]
+    return system.replace(common_outages=events, **dict.fromkeys(tables))
+
+
+def _units(network: Network) -> Units:
+    c = network.system
+    run, serving = _runs(c)
+    held = set(c.energy_limits.windows.unit.tolist()) if c.energy_limits else set()
+    can_be_out = {*held, *c.maintenance.unit.tolist(), *network.elements.units.indices.tolist()}
+    firm_mw: dict[int, Floats] = {}
+    profiles = {}
+    for unit, mw in c.capacity_profiles.items():
+        if unit in can_be_out or c.outage_rate(unit).any():
+            profiles[unit] = mw
+        else:
+            bus = int(network.unit_bus[unit])
+            firm_mw[bus] = firm_mw.get(bus, 0.0) + mw
+    steady = np.setdiff1d(np.arange(len(c.fleet)), [*c.capacity_profiles, *held])
+    steady = steady[np.argsort(network.unit_bus[steady], kind="stable")]
+    return Units(
+        Profiled.of(c.fleet.capacity_mw, profiles),
+        network.unit_bus.copy(),
+        Profiled.of(np.zeros(network.size), firm_mw),
+        np.array(sorted(profiles.keys() - held), dtype=np.int64),
+        steady,
+        np.searchsorted(network.unit_bus[steady], np.arange(network.size + 1)),
+        run,
+        serving,
+    )
+
+
+def _runs(system: Checked) -> tuple[Ints, Bools]:
+    """The run of each step, and which units are off maintenance in each run."""
+    plan, limits = system.maintenance, system.energy_limits
+    windows = [plan, *([limits.windows] if limits else [])]
+    edges = np.concatenate([[0, system.timeline.steps], *(np.r_[w.start, w.end] for w in windows)])
+    lengths = np.diff(np.unique(edges))
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    serving = np.ones((len(lengths), len(system.fleet)), dtype=bool)
+    for unit, start, end in zip(plan.unit, plan.start, plan.end, strict=True):
+        serving[run[start] : run[end - 1] + 1, unit] = False
+    return run, serving

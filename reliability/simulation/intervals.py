@@ -1,0 +1,56 @@
+"""95 % intervals for the means of losses, which are skewed and often nil."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaincinv, stdtrit
+
+from reliability.model.arrays import Floats, Ints
+from reliability.results.indices import Figure
+
+Z = 1.959963984540054
+
+
+def estimate(value: float, error: float, replicates: int, largest: float | None = None) -> Figure:
+    """The gamma interval for a sum of rare contributions (Fay and Feuer 1997).
+
+    Its upper limit allows for one more contribution as large as the ``largest`` seen, by default a
+    typical one. That keeps the coverage when events are few, and vanishes when they are many.
+    """
+    if replicates < 2:
+        return Figure(value, 0.0, math.inf, math.inf)
+    spread = float(stdtrit(replicates - 1, 0.975)) / Z * error
+    if not (value > 0 and error > 1e-12 * value):
+        return Figure(value, max(value - Z * spread, 0.0), value + Z * spread, error)
+    more = spread**2 / value if largest is None else largest
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        return float(gammaincinv(mean**2 / variance, level)) * variance / mean
+
+    upper = quantile(value + more, spread**2 + more**2, 0.975)
+    return Figure(value, min(quantile(value, spread**2, 0.025), value), max(upper, value), error)
+
+
+def unseen(worst: float, replicates: int) -> Figure:
+    """What no replicate showed: 95 % sure to be rarer than this, and counted at its worst.
+
+    The error is that of having seen it once.
+    """
+    return Figure(0.0, 0.0, -worst * math.expm1(math.log(0.05) / replicates), worst / replicates)
+
+
+def fold_error(sums: Floats, sizes: Ints) -> Floats:
+    """The standard error of a mean, from its sums by fold along the first axis."""
+    means = (sums[: len(sizes)].T / sizes).T
+    return np.asarray(means.std(axis=0) / math.sqrt(max(len(sizes) - 1, 1)))
+
+
+def from_folds(sums: Floats, sizes: Ints) -> Figure:
+    """A mean and its interval, from its sums by fold."""
+    return estimate(float(sums.sum() / sizes.sum()), float(fold_error(sums, sizes)), len(sizes))
+
+
+def shifted(sampled: Figure, known: Figure) -> Figure:
+    """A sampled figure plus one with proven bounds."""
+    value, lower, upper = (max(a + b, 0.0) for a, b in zip(sampled[:3], known[:3], strict=True))
+    return Figure(value, lower, upper, sampled.std_error)

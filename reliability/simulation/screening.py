@@ -1,0 +1,135 @@
+"""A quick test that a span of time loses no load, so that most spans need no dispatch.
+
+The network is seen as zones, each with a load that it can surely serve. Where flows can be steered,
+every bus is a zone that serves itself. Under DC flow the whole network is one zone, which is safe up
+to the load at which dispatch in proportion to capacity would overload a branch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.network.bus_state import BusState
+from reliability.network.maximum_flow import Arcs
+from reliability.network.solvers import Solver, connect, safe_multiple
+from reliability.runtime.compiling import compiled
+from reliability.simulation.availability import Availability, set_supply, unit_share
+from reliability.simulation.inputs import Bulk, Inputs
+
+STRIDE = 32
+
+
+class Screen(NamedTuple):
+    """``load_mw`` and ``output_mw`` (of all units with a profile) are by step and zone.
+
+    ``peak_mw`` is the highest load net of that output, by level of the forecast, stride of steps and
+    zone. By component, ``zone`` is where it stands, and ``most_mw`` the most that its outage takes
+    away there. With a single zone for many buses, ``scales`` says whether the loads only scale.
+    """
+
+    by_bus: bool
+    scales: bool
+    load_mw: Floats
+    output_mw: Floats
+    added_mw: Floats
+    peak_mw: Floats
+    zone: Ints
+    most_mw: Floats
+    is_steady: Bools
+
+
+class Margins(NamedTuple):
+    """A zone loses nothing while its ``safe_mw`` is at least its ``needed_mw``.
+
+    ``counted_mw`` is what each component adds to the first when it is in its best state.
+    """
+
+    safe_mw: Floats
+    needed_mw: Floats
+    counted_mw: Floats
+
+
+def screen_of(inputs: Inputs) -> Screen:
+    network, (units, loads, _, chains) = inputs.network, inputs.bulk
+    by_bus = isinstance(inputs.solver, Arcs)
+    load_mw = network.load_mw() if by_bus else loads.total_mw[:, None].copy()
+    added_mw = loads.added_mw * (loads.share if by_bus else np.ones(1))
+    output_mw, most_mw = np.zeros(load_mw.shape), np.zeros(len(chains.stream))
+    zone = np.zeros(len(most_mw), dtype=np.int64)
+    if by_bus:
+        zone[: len(units.bus)], profiles = units.bus, units.capacity_mw.profiles()
+        counted = np.r_[units.steady, units.varying]
+        most_mw[counted] = units.capacity_mw.highest()[counted]
+        for bus, mw in units.firm_mw.profiles().items():
+            output_mw[:, bus] += mw
+        for unit in units.varying.tolist():
+            output_mw[:, units.bus[unit]] += profiles[unit]
+    strides = np.arange(0, len(load_mw), STRIDE)
+    peak_mw = [
+        np.maximum.reduceat(multiplier * load_mw + added_mw - output_mw, strides)
+        for multiplier in network.system.multipliers
+    ]
+    scales = network.share is not None and not network.limits.vary and not network.shift_mw.any()
+    is_steady = np.isin(np.arange(len(most_mw)), units.steady)
+    return Screen(
+        by_bus, scales, load_mw, output_mw, added_mw, np.array(peak_mw), zone, most_mw, is_steady
+    )
+
+
+def margins_for(screen: Screen) -> Margins:
+    zones = len(screen.added_mw)
+    return Margins(np.zeros(zones), np.zeros(zones), np.zeros(len(screen.zone)))
+
+
+@compiled
+def set_safe_loads(
+    bulk: Bulk,
+    screen: Screen,
+    margins: Margins,
+    now: Availability,
+    solver: Solver,
+    state: BusState,
+    step: int,
+) -> None:
+    """Find each zone's safe load afresh."""
+    units, safe_mw, first_load = bulk.units, margins.safe_mw, len(now.outages) - len(now.stale)
+    if not screen.by_bus:
+        safe_mw[0] = -np.inf
+        if screen.scales:
+            set_supply(bulk, now, state, step, False)
+            for bus, share in enumerate(bulk.loads.share):
+                if now.outages[first_load + bus] and share:
+                    return
+                state.demand_mw[bus] = share
+            safe_mw[0] = safe_multiple(solver, state) if connect(solver, state) else -np.inf
+        return
+    for bus in range(len(safe_mw)):
+        # The allowance covers the rounding errors of following the outages one by one.
+        safe_mw[bus] = -np.inf if now.outages[first_load + bus] else -1000 * state.tie_mw
+    for unit, bus in enumerate(units.bus):
+        most_mw = screen.most_mw[unit]
+        # The load is net of all profiles, so a unit with one counts only by what it may lack.
+        safe_mw[bus] += most_mw * (
+            unit_share(units, bulk.chains, now, unit, step) - (not screen.is_steady[unit])
+        )
+        margins.counted_mw[unit] = most_mw * (
+            units.serving[units.run[step], unit] and not now.outages[unit]
+        )
+
+
+@compiled
+def safe_until(screen: Screen, margins: Margins, level: int, multiplier: float, step: int) -> int:
+    """The step up to which the present safe loads suffice: this one, the next, or the next stride."""
+    safe_mw, needed_mw, exposed = margins.safe_mw, margins.needed_mw, False
+    for zone in range(len(safe_mw)):
+        needed_mw[zone] = screen.peak_mw[level, step // STRIDE, zone]
+        exposed |= safe_mw[zone] < needed_mw[zone]
+    if not exposed:
+        return (step // STRIDE + 1) * STRIDE
+    exposed = False
+    for zone in range(len(safe_mw)):
+        load_mw = screen.load_mw[step, zone] * multiplier + screen.added_mw[zone]
+        needed_mw[zone] = load_mw - screen.output_mw[step, zone]
+        exposed |= safe_mw[zone] < needed_mw[zone]
+    return step if exposed else step + 1
