@@ -176,7 +176,11 @@ def _when(case: Case, result: Result, target: Target | None) -> list[str]:
         return []
     pictures = []
     if c.timeline.year_of_step().any():
-        index, limit = ("lole", None) if target is None or target.index == "neens" else target
+        index, limit = (
+            ("lole", None)
+            if target is None or target.index == "neens"
+            else (target.index, target.per_year)
+        )
         pictures.append(
             _picture("Risk by year", partial(plot.by_year, result, index=index, target=limit), 4)
         )

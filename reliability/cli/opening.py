@@ -62,7 +62,8 @@ def _foreign_reader(path: Path) -> Callable[[str], Case] | None:
     if suffix in (".m", ".raw"):
         form, reader = ("MATPOWER", "read_matpower") if suffix == ".m" else ("PSS/E", "read_psse")
         raise InputError(
-            f"{path}: a {form} case has no outage data; add it with io.{reader}, and save that with io.write_case"
+            f"{path}: a {form} case has no outage data; add it with io.{reader}, and "
+            "save that with io.write_case"
         )
     readers: dict[str, Callable[[str], Case]] = {
         ".pras": rel.io.read_pras,
@@ -76,7 +77,8 @@ def _bundled(name: str) -> Case:
     names = [*(case for case in rel.cases.__all__ if case != "rbts_feeders"), *feeders]
     if name not in names:
         raise InputError(
-            f"{name!r} is not a file, a folder or a bundled case ({listed(names, 20)}){suggestion(name, names)}"
+            f"{name!r} is not a file, a folder or a bundled case "
+            f"({listed(names, 20)}){suggestion(name, names)}"
         )
     case: Case = (
         rel.cases.rbts_feeders(feeders[name]) if name in feeders else getattr(rel.cases, name)()

@@ -136,7 +136,7 @@ def area_bounds(system: System, network: Network, tolerance: float, deadline: fl
         np.r_[network.to_bus, network.from_bus], ties.highest_mw.ravel(), network.size
     )
     steps = Steps(c.timeline, c.demand.total_mw, bounds[:, 0], bounds[:, 1], None)
-    return AreaBounds(steps, partial(_least_risk, areas, imports_mw))
+    return AreaBounds(steps, partial(_least_risk, areas, imports_mw.astype(float)))
 
 
 def _least_risk(areas: list[Area], imports_mw: Floats, bus: int) -> Steps:

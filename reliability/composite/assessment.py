@@ -307,7 +307,8 @@ class Study:
                 "The bounds hold; the values are the lower ones."
             )
             warn(
-                f"{notes[-1]} {'Use' if meshed else 'Raise time_limit_s, or use'} rel.assess, which samples."
+                f"{notes[-1]} {'Use' if meshed else 'Raise time_limit_s, or use'} "
+                "rel.assess, which samples."
             )
         if self.areas and not self.tally.solved:
             notes.append(

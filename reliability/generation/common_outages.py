@@ -69,7 +69,10 @@ def with_blocks(system: Checked, drawn: Collection[int] = ()) -> tuple[Checked, 
         capacity_mw[units[0]] = block.capacity_mw[0]
         multi_state = {unit: own for unit, own in multi_state.items() if unit not in units}
     if len(left) > _MAX_EVENTS:
-        cause = f"over {_MAX_EVENTS} events overlap or hold units that vary; use rel.assess, which samples them"
+        cause = (
+            f"over {_MAX_EVENTS} events overlap or hold units that vary; use "
+            "rel.assess, which samples them"
+        )
         raise InputError(cause, table="common_outages")
     if left:
         system.require_series("so large a common outage")
@@ -132,9 +135,8 @@ def _block(states: States, units: Ints, events: CommonOutages, cluster: list[int
                 parts.append(
                     (tables[side][0], np.outer(np.eye(SPLIT_FLOW)[row] * flow, tables[side][1][0]))
                 )
-        block = _merged(
-            *(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)), capacity_mw
-        )
+        levels, weighted = zip(*parts, strict=True)
+        block = _merged(np.concatenate(levels), np.hstack(weighted), capacity_mw)
     outage_mw, weights = np.r_[0, block[0]], np.pad(block[1], ((0, 0), (1, 0))).T
     return States(np.array([capacity_mw]), np.array([0, len(outage_mw)]), outage_mw, weights)
 

@@ -58,8 +58,8 @@ def plan_maintenance(
     c = checked(system)
     if every_year is None:
         weeks = [week for spans in (windows or {}).values() for week in np.ravel(spans)]
-        every_year = c.timeline.year_of_step().any() and not any(
-            isinstance(w, Real) and w > 52 for w in weeks
+        every_year = bool(c.timeline.year_of_step().any()) and not any(
+            isinstance(w, Real) and float(w) > 52 for w in weeks
         )
     calendar = _Calendar(
         c, c.timeline.year_starts().to_numpy() if every_year else np.zeros(1, dtype=np.int64)

@@ -1,6 +1,7 @@
 """Building outage distributions by adding one unit at a time (EPRI EL-1773, appendix A).
 
-Probabilities come from sums of positive terms only, so the far tail keeps all its digits.
+These are fast forms of :func:`definition.add_unit`. Probabilities come from sums of positive terms only, so
+the far tail keeps all its digits.
 """
 
 import math

@@ -59,7 +59,10 @@ def on_even_steps(sheet: Sheet, series: Series, options: Options, log: Log) -> p
         and step_s < DAY_S
         and last == last.normalize() > first == first.normalize() + pd.Timedelta(seconds=step_s)
     ):
-        cause = f'the times run from {first} to midnight, so they may mark the end of each step; give stamps="end" or "start"'
+        cause = (
+            f"the times run from {first} to midnight, so they may mark the end of each step; "
+            'give stamps="end" or "start"'
+        )
         raise sheet.error(None, series.times.column, cause)
     series, stamps = _with_missing_rows(sheet, series, stamps, step_s, options)
     values = filled(sheet, series.values.set_axis(series.lines), stamps, step_s, options, log)
@@ -130,7 +133,8 @@ def _placed(
             if not timezone:
                 log.warn(
                     sheet.source,
-                    f"the clocks change as in {zone}, so the times are read in that zone; give timezone if it is another",
+                    f"the clocks change as in {zone}, so the times are read in that zone; "
+                    "give timezone if it is another",
                 )
             return kept, stamps
     if timezone:
@@ -173,7 +177,10 @@ def _with_missing_rows(
             f"the time {stamps[row]} is repeated; give zone_column if there is a row for each zone, "
             "keep to choose among the rows, or timezone if the clocks go back"
             if apart[row - 1] <= 0
-            else f"the time {stamps[row]} is off the steps of {step_s / 3600:g} h; keep can choose among the rows"
+            else (
+                f"the time {stamps[row]} is off the steps of {step_s / 3600:g} h; keep "
+                "can choose among the rows"
+            )
         )
         raise sheet.error(series.lines[row], series.times.column, cause)
     if (apart == 1).all():
@@ -224,7 +231,10 @@ def filled(
             -1, 2
         ):
             if first == 0 or end == len(own):
-                cause = "the value is missing at an end of the series, where nothing can be filled in; remove the row, or choose rows with keep"
+                cause = (
+                    "the value is missing at an end of the series, where nothing can be "
+                    "filled in; remove the row, or choose rows with keep"
+                )
                 raise sheet.error(values.index[first], column, cause)
             _check_gap(
                 sheet, values.index[first], column, labels[first], (end - first) * step_s, options

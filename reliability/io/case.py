@@ -31,7 +31,9 @@ FORMAT_VERSION = 2
 MANIFEST = "case"
 PathLike = str | os.PathLike[str]
 _REMEDIES = {
-    "^units.*forced_outage_rate.*is missing": "; or name it with columns, or give rates by group as unit_outages",
+    "^units.*forced_outage_rate.*is missing": (
+        "; or name it with columns, or give rates by group as unit_outages"
+    ),
     "column is missing": "; give columns={'COLUMN': ...} to say which it is",
     "duplicate name": "; choose another with columns={'name': ...}, or none with columns={'name': None}",
     "if it is a percent": ", or give columns={'COLUMN (%)': ...} with its header",

@@ -77,11 +77,17 @@ def known_columns(
         elif headers.COLUMNS[table][column][0] != headers.TEXT and (
             headers.folded(found[column][0]) not in own or headers.folded(header) in own
         ):
-            cause = f"this column and {found[column][0]!r} could both be {column}; give columns={{{column!r}: ...}}"
+            cause = (
+                f"this column and {found[column][0]!r} could both be {column}; give "
+                f"columns={{{column!r}: ...}}"
+            )
             raise sheet.error(None, header, cause)
     for header in () if exact else free:
         column = meaning.get(headers.folded(re.sub(r"[(\[].*", "", header)), ("",))[0]
         if headers.folded(header) not in meaning and column and column not in (*found, *settled):
-            cause = f"the unit in this header is not known; if it is that of {column}, give columns={{{column!r}: {header!r}}}"
+            cause = (
+                f"the unit in this header is not known; if it is that of {column}, give "
+                f"columns={{{column!r}: {header!r}}}"
+            )
             raise sheet.error(None, header, cause)
     return found

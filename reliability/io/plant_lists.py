@@ -19,7 +19,8 @@ _AMBIGUOUS = {
 }
 _STATUS = re.compile(r"status|^state$|inservice|^active$|^operational$")
 _RUNNING = re.compile(
-    r"op|\(op\).*|operating|operational|in ?service|in operation|active|existing|online|available|yes|y|true|1(\.0)?",
+    r"op|\(op\).*|operating|operational|in ?service|in operation|"
+    r"active|existing|online|available|yes|y|true|1(\.0)?",
     re.IGNORECASE,
 )
 _SERVICE = {
@@ -43,7 +44,10 @@ def check_headers(
         for column, (pattern, doubt) in _AMBIGUOUS.items():
             matters = values.notna().any() and not (column == "count" and (values == 1).all())
             if re.fullmatch(pattern, name) and matters and column not in (*found, *options.columns):
-                cause = f"this may be {doubt}; give columns={{{column!r}: {header!r}}} if it is the former, else columns={{{column!r}: None}}"
+                cause = (
+                    f"this may be {doubt}; give columns={{{column!r}: {header!r}}} if it is "
+                    f"the former, else columns={{{column!r}: None}}"
+                )
                 raise sheet.error(None, header, cause)
         if header in options.keep or not len(given):
             continue
@@ -80,7 +84,8 @@ def warn_of_stores(sheet: Sheet, log: Log) -> None:
     if looks.any():
         log.warn(
             sheet.source,
-            f"the rows {listed(looks.index[looks])} look like stores, but count as units that never run out of "
+            f"the rows {listed(looks.index[looks])} look like stores, but count as "
+            "units that never run out of "
             "energy; leave them out with keep, and list them in the storage table",
         )
 
@@ -109,7 +114,10 @@ def with_rates(units: pd.DataFrame, rates: pd.DataFrame, source: str, log: Log) 
         .all(axis=1)
     )
     if (unknown := lacking & (row < 0)).any():
-        cause = f"it has no row for {listed(units[own][unknown].unique())} of {source}; add them, or leave them out with keep"
+        cause = (
+            f"it has no row for {listed(units[own][unknown].unique())} of {source}; add them, "
+            "or leave them out with keep"
+        )
         raise InputError(cause, table="unit_outages")
     for column in data:
         filling = pd.Series(

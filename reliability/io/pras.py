@@ -72,7 +72,8 @@ class _Reader:
         version = re.fullmatch(r"v(\d+\.\d+)\.\d+", label := _text(attributes["pras_dataversion"]))
         if not version or version[1] not in _VERSIONS:
             raise InputError(
-                f"{left.source}: the format version {label!r} is not known; this reads {_VERSIONS[0]} to {_VERSIONS[-1]}"
+                f"{left.source}: the format version {label!r} is not known; this reads "
+                f"{_VERSIONS[0]} to {_VERSIONS[-1]}"
             )
         self.step_h = (
             int(attributes["timestep_length"]) * _HOURS[_text(attributes["timestep_unit"])]
@@ -119,7 +120,7 @@ class _Reader:
                 f"{self.left.source}: {group}/{name} has the shape {data.shape}; "
                 f"expected {shape}, with at most {MAX_BYTES:,} values"
             )
-        return np.asarray(data[()], dtype=float) * factor
+        return np.asarray(data[()] * np.float64(factor), dtype=float)
 
     def limit(self, profile: str, names: pd.Series, values: Floats) -> Floats:
         """The highest values. Those of the rows that vary also become a profile."""
@@ -138,7 +139,7 @@ class _Reader:
         varying = (values != values[0]).any(axis=0)
         which = self.core(group)["name"][varying]
         self.left.note(f"the variation in {group}/{name}, of which the mean is taken", which)
-        return np.where(varying, values.mean(axis=0), values[0])
+        return np.asarray(np.where(varying, values.mean(axis=0), values[0]))
 
     def with_outages(self, group: str) -> pd.DataFrame:
         failure, repair = (
@@ -193,13 +194,14 @@ class _Reader:
                 )
             return np.hstack(parts)
 
-        for column, sources in {
+        limits: dict[str, tuple[str | float, str, float]] = {
             "power_mw": ("dischargecapacity", "gridinjectioncapacity", self.mw),
             "charge_mw": ("chargecapacity", "gridwithdrawalcapacity", self.mw),
             "energy_mwh": ("energycapacity", "energycapacity", self.mwh),
             "reservoir_charge_mw": (np.inf, "chargecapacity", self.mw),
             "reservoir_discharge_mw": (np.inf, "dischargecapacity", self.mw),
-        }.items():
+        }
+        for column, sources in limits.items():
             table[column] = self.limit(f"storage_{column}", table["name"], by_step(*sources))
         inflow_mw = by_step(0.0, "inflow", self.mw)
         if (fed := inflow_mw.any(axis=0)).any():

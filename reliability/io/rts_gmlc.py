@@ -7,6 +7,7 @@ import pandas as pd
 from reliability.io.case import PathLike
 from reliability.io.foreign import LeftOut
 from reliability.io.sheets import checked_file
+from reliability.model.checked import NO_MAINTENANCE
 from reliability.model.errors import InputError
 from reliability.model.system import System
 
@@ -134,6 +135,7 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
         "Perm OutRate": "failure_rate_per_yr",
         "Duration": "mttr_h",
     }
+    units.attrs[NO_MAINTENANCE] = True
     return System(
         units,
         load,

@@ -90,7 +90,10 @@ def series_of(
             step_h = values["timestamp"].iloc[:3].diff().min() / pd.Timedelta(hours=1)
     if energy:
         if step_h is None and not options.load_columns:
-            cause = "this is energy, which is the load only if the steps are hours; if so, name it as load_column"
+            cause = (
+                "this is energy, which is the load only if the steps are hours; if "
+                "so, name it as load_column"
+            )
             raise sheet.error(None, energy[0], cause)
         columns = values.columns.drop("timestamp", errors="ignore")
         values[columns] = values[columns] / (step_h or 1)
@@ -171,7 +174,8 @@ def _load_columns(
     else:
         remedy = "weather_years=True if each is a year, or " if len(years) > 1 else ""
         raise InputError(
-            f"each of the columns {listed(known or numeric)} could be the load; give {remedy}load_column: one, or several to be summed",
+            f"each of the columns {listed(known or numeric)} could be the load; give "
+            f"{remedy}load_column: one, or several to be summed",
             table=sheet.source,
         )
     for header, column in meant.items():

@@ -66,7 +66,8 @@ def table_of(
     decimal = options.decimal or (
         "." if exact and sheet.delimiter != ";" else decimal_sign(sheet, numeric)
     )
-    frame, plain = {}, partial(_plain, escaped=exact)
+    frame: dict[str, Any] = {}
+    plain = partial(_plain, escaped=exact)
     for header in sheet.cells.columns:
         (column, factor), kind, cells = (
             meaning.get(header, (header, 1.0)),
@@ -124,7 +125,10 @@ def _kept(sheet: Sheet, options: Options, log: Log) -> Sheet:
                     None, header, f"keep chooses no row; the values are {listed(texts.unique())}"
                 )
             if not chosen.all():
-                left = f"{(~chosen).sum():,} rows are left out, where {header!r} is {listed(texts[~chosen].unique())}"
+                left = (
+                    f"{(~chosen).sum():,} rows are left out, where {header!r} is "
+                    f"{listed(texts[~chosen].unique())}"
+                )
                 log.note(sheet.source, left)
             sheet = replace(sheet, cells=sheet.cells[chosen])
     return sheet
@@ -149,9 +153,14 @@ def _without_totals(sheet: Sheet, table: str, log: Log) -> Sheet:
         )
         if not (said or unlabelled):
             continue
-        is_sum = any(_is_sum(sheet, header, place) for header in row.index[row != ""])
+        sums = [_is_sum(sheet, h, place) for h in row.index[row != ""] if h not in said]
+        # Below a single row, any value that is repeated looks like a sum.
+        is_sum = any(sums) and (len(others) > 1 or all(sums) or not said)
         if said and not is_sum and table not in SERIES:
-            cause = "this looks like a row of totals, but sums no column; leave it out with keep, or rename it"
+            cause = (
+                "this looks like a row of totals, but sums no column; leave it out "
+                "with keep, or rename it"
+            )
             raise sheet.error(row.name, said[0], cause)
         if said or is_sum:
             (log.note if said else log.warn)(

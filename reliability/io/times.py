@@ -116,7 +116,10 @@ def times_of(sheet: Sheet, found: TimeColumns, options: Options, log: Log) -> Ti
     for other in readings[1:]:
         apart_s = times.wall_s - other.wall_s
         if np.ptp(apart_s) > 7200 or np.abs(apart_s).max() > DAY_S:
-            cause = f"the columns {times.column!r} and {other.column!r} hold different times; give time_column"
+            cause = (
+                f"the columns {times.column!r} and {other.column!r} hold different "
+                "times; give time_column"
+            )
             raise InputError(cause, table=sheet.source)
         if _is_utc(other.column) and not _is_utc(times.column) and np.ptp(apart_s):
             step_s = usual_step_s(other.wall_s)
@@ -175,7 +178,8 @@ def _of_parts(sheet: Sheet, found: TimeColumns, options: Options) -> Times:
             parts["day"],
             (code, [f"{n // 10_000}-{n // 100 % 100:02}-{n % 100:02}" for n in distinct]),
         )
-    seconds, marks = np.zeros(len(offset_s), dtype=np.int64), "start"
+    seconds = np.zeros(len(offset_s), dtype=np.int64)
+    marks: str | None = "start"
     within = next((name for name in _WITHIN if name in parts), None)
     if found.clocks:
         header = min(found.clocks, key=lambda header: _marks(header) == "end")

@@ -58,8 +58,9 @@ class Checked:
     energy_limits: EnergyLimits | None
     shiftable_demand: Storage | None
     sharing: str
-    # A flat and certain load that a search adds, shared among the buses like their peaks.
+    # A flat and certain load that a search adds, and each bus's share of it: by default, like its peak.
     added_mw: float = 0.0
+    added_share: Floats | None = None
 
     @property
     def timeline(self) -> Timeline:

@@ -54,7 +54,8 @@ class Profiled(NamedTuple):
     @classmethod
     def joined(cls, *parts: "Profiled") -> "Profiled":
         """The rows of all the parts, in order."""
-        profiles, first = {}, 0
+        profiles: dict[int, Floats] = {}
+        first = 0
         for part in parts:
             profiles |= {first + row: values for row, values in part.profiles().items()}
             first += len(part.constant)
@@ -169,6 +170,9 @@ def _warn_of_other_units(profiles_mw: Mapping[int, Floats], fleet: Fleet) -> Non
     doubts = []
     for unit, mw in profiles_mw.items():
         peak, nameplate_mw = float(mw.max()), float(fleet.capacity_mw[unit])
+        if len(mw) < 24 and max(peak, nameplate_mw) <= 100:
+            # A few steps of a small unit show nothing.
+            continue
         if 0 < peak <= 1 and nameplate_mw >= _IMPLAUSIBLE:
             doubts.append(
                 (unit, peak, "if these are shares of it, give them as unit_capacity_factor")

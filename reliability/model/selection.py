@@ -40,6 +40,6 @@ def selected(
         members = [[fleet.names.labels[u] for u in units if kept[u]] for units in events.units]
         rest = zip(members, events.branches, events.loads, strict=True)
         changes["common_outages"] = tables["common_outages"].assign(units=members)[
-            [any(map(len, parts)) for parts in rest]
+            [len(u) + len(b) + len(loads) > 0 for u, b, loads in rest]
         ]
     return changes

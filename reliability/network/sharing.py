@@ -109,7 +109,7 @@ def _good_done(solver: Solver, state: BusState, claims: Claims, count: int, kind
         if kind == SHED:
             state.demand_mw[bus] = claims.most_mw[i] - mw
         good += FLEXIBLE_COST * mw * (kind == CHARGE)
-    return good - least_cost(solver, state, kind != CHARGE)
+    return float(good - least_cost(solver, state, kind != CHARGE))
 
 
 @compiled

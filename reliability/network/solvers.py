@@ -1,5 +1,8 @@
 """The two compiled solvers of a network state, behind one set of names."""
 
+from collections.abc import Callable
+from typing import Any
+
 from reliability.model.arrays import tie_mw
 from reliability.network import maximum_flow, redispatch
 from reliability.network.bus_state import BusState, bus_state
@@ -10,13 +13,21 @@ from reliability.runtime.compiling import by_record
 
 Solver = Arcs | Redispatch
 
-connect = by_record({Arcs: maximum_flow.connect, Redispatch: redispatch.connect})
-least_cost = by_record({Arcs: maximum_flow.least_cost, Redispatch: redispatch.least_cost})
-safe_multiple = by_record({Arcs: maximum_flow.safe_multiple, Redispatch: redispatch.safe_multiple})
-shed_by_priority = by_record(
+connect: Callable[..., Any] = by_record(
+    {Arcs: maximum_flow.connect, Redispatch: redispatch.connect}
+)
+least_cost: Callable[..., float] = by_record(
+    {Arcs: maximum_flow.least_cost, Redispatch: redispatch.least_cost}
+)
+safe_multiple: Callable[..., float] = by_record(
+    {Arcs: maximum_flow.safe_multiple, Redispatch: redispatch.safe_multiple}
+)
+shed_by_priority: Callable[..., None] = by_record(
     {Arcs: maximum_flow.shed_by_priority, Redispatch: redispatch.already_set}
 )
-price_limits = by_record({Arcs: maximum_flow.price_limits, Redispatch: redispatch.already_set})
+price_limits: Callable[..., None] = by_record(
+    {Arcs: maximum_flow.price_limits, Redispatch: redispatch.already_set}
+)
 
 
 def solver_for(network: Network) -> tuple[Solver, BusState]:

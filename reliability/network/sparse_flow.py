@@ -142,10 +142,10 @@ def set_flows(c: Circuit, monitors: Monitors) -> None:
     for m in range(len(monitors.limit)):
         flow_mw = 0.0
         for term in range(np.uint64(monitors.first[m]), np.uint64(monitors.first[m + 1])):
-            branch = np.uint64(monitors.branch[term])
-            across = angle[np.uint64(c.from_node[branch])] - angle[np.uint64(c.to_node[branch])]
-            flow_mw += monitors.matrix_weight[term] * c.susceptance[branch] * across
-            flow_mw += monitors.bypass_weight[term] * c.bypass_mw[branch]
+            member = np.uint64(monitors.branch[term])
+            across = angle[np.uint64(c.from_node[member])] - angle[np.uint64(c.to_node[member])]
+            flow_mw += monitors.matrix_weight[term] * c.susceptance[member] * across
+            flow_mw += monitors.bypass_weight[term] * c.bypass_mw[member]
         monitors.flow_mw[m] = flow_mw
 
 

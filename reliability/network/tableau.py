@@ -31,9 +31,9 @@ class Tableaus(NamedTuple):
     """The starting tableau of each of some topologies.
 
     ``start`` is by topology, column and row; its last two rows are the objectives. ``limit_mw`` is
-    by topology, lower and upper bound, and variable, the columns first. ``loading`` holds the shift factors of a feasible
-    flow over the ratings, by topology, bus and limit; it is NaN if none is known. ``limit_island`` is
-    the island of each limit.
+    by topology, lower and upper bound, and variable, the columns first. ``loading`` holds the shift
+    factors of a feasible flow over the ratings, by topology, bus and limit; it is NaN if none is known.
+    ``limit_island`` is the island of each limit.
     """
 
     start: Floats

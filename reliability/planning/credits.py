@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from reliability.generation.search import Crossing, Grid, carried_gain
-from reliability.model.arrays import Bools
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
-from reliability.model.errors import InputError, ReliabilityWarning, choice
+from reliability.model.errors import InputError, ReliabilityWarning, choice, warn
 from reliability.model.fleet import with_units
 from reliability.model.input_table import Names, key
 from reliability.model.profiles import PROFILES
 from reliability.model.system import System, checked, keeping
 from reliability.planning.capacity import installed_mw
-from reliability.planning.curves import curve_of, refined, search_method
-from reliability.planning.methods import Options
+from reliability.planning.curves import OUT_OF_TIME, curve_of, refined, search_method
+from reliability.planning.methods import Options, sampler_for
 from reliability.planning.targets import Answer, options_of
 from reliability.results.frames import figures_frame
 from reliability.results.indices import UNKNOWN, Figure
@@ -57,19 +57,31 @@ def elcc(base: System, upgraded: System, index: str = "eens", **options: Any) ->
 
 
 def _elcc(
-    base: System, upgraded: System, index: str, options: Options, backwards: bool = False
+    base: System,
+    upgraded: System,
+    index: str,
+    options: Options,
+    backwards: bool = False,
+    place: Floats | None = None,
 ) -> Answer:
-    """``backwards``, it is the load that ``base`` must give up to have the risk of ``upgraded``."""
+    """``backwards``, it is the load that ``base`` must give up to have the risk of ``upgraded``.
+
+    Among areas, the load is shared like ``place``.
+    """
     if not math.isclose(base.period_h, upgraded.period_h):
         raise InputError(
-            f"the systems cover {base.period_h:g} h and {upgraded.period_h:g} h, so their risks cannot be compared"
+            f"the systems cover {base.period_h:g} h and {upgraded.period_h:g} h, so "
+            "their risks cannot be compared"
         )
     method = search_method(options, base, upgraded)
+    place = place if method.flow == "transport" else None
+    if place is not None and method.engine == "bounds" and base.load.ndim == 1:
+        method = sampler_for(upgraded, method.flow, "the load is added in some areas only")
     systems, sign = ((upgraded, base), -1) if backwards else ((base, upgraded), 1)
 
     def search(replicates: int, grid: Grid) -> Crossing:
         reference, other = (
-            curve_of(system, index, method, options, replicates) for system in systems
+            curve_of(system, index, method, options, replicates, place) for system in systems
         )
         return carried_gain(
             reference, other, grid._replace(start_mw=grid.start_mw or sign * change_mw / 2)
@@ -98,6 +110,7 @@ def group_credits(system: System, index: str = "eens", **options: Any) -> pd.Dat
         The ELCC of a small addition like the group, over its capacity. For units that is a plant with
         the group's mean available output in each step; stores and energy-limited units are enlarged.
 
+    Among areas, the load comes or goes where the group is, in proportion to its capacity there.
     Rows without a group are "ungrouped units" and "storage". The arguments are as for :func:`elcc`,
     and the time limit is for all the groups together.
     """
@@ -106,27 +119,59 @@ def group_credits(system: System, index: str = "eens", **options: Any) -> pd.Dat
 
 
 def credits_of(system: System, index: str, options: Options) -> pd.DataFrame:
-    c, groups, rows = checked(system), _groups(checked(system)), []
-    for i, (unit_rows, stores) in enumerate(groups.values()):
-        capacity_mw = float(c.fleet.capacity_mw[unit_rows[c.fleet.row]].sum())
-        capacity_mw += float(c.storage.power_mw.constant[stores].sum()) if c.storage else 0
-        row = dict.fromkeys(("capacity_mw", "average_mw", "average", "marginal"), UNKNOWN)
-        row["capacity_mw"] = Figure.exactly(capacity_mw)
-        if capacity_mw:
-            share = min(0.1, _INCREMENT * system.peak_load_mw / capacity_mw)
-            own = replace(options, time_limit_s=options.left_s / (len(groups) - i) / 2)
-            without = system.replace(**keeping(system, ~unit_rows, ~stores))
-            average = _elcc(without, system, index, own.renewed(), backwards=True)
-            marginal = _elcc(
-                system, _enlarged(system, unit_rows, stores, share), index, own.renewed()
-            )
-            row["average_mw"] = Figure(average.value, average.lower, average.upper)
-            row["average"] = row["average_mw"].times(1 / capacity_mw)
-            row["marginal"] = Figure(marginal.value, marginal.lower, marginal.upper).times(
-                1 / (share * capacity_mw)
-            )
+    groups, rows, cut_short = _groups(checked(system)), [], []
+    for i, (name, (unit_rows, stores)) in enumerate(groups.items()):
+        own = replace(options, time_limit_s=options.left_s / (len(groups) - i) / 2)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", OUT_OF_TIME, ReliabilityWarning)
+            row, notes = _credit(system, unit_rows, stores, index, own)
         rows.append(row)
+        cut_short += [str(name)] * any(note.startswith(OUT_OF_TIME) for note in notes)
+    if cut_short:
+        warn(f"{OUT_OF_TIME} only wide intervals for {', '.join(cut_short)}. Raise time_limit_s.")
     return figures_frame(rows, pd.Index(list(groups), name="group"))
+
+
+def _credit(
+    system: System, unit_rows: Bools, stores: Bools, index: str, options: Options
+) -> tuple[dict[str, Figure], tuple[str, ...]]:
+    """One group's row, and the notes of its searches."""
+    c = checked(system)
+    units = unit_rows[c.fleet.row]
+    bus, mw = c.unit_bus[units], c.fleet.capacity_mw[units]
+    if c.storage:
+        bus, mw = np.r_[bus, c.storage.bus[stores]], np.r_[mw, c.storage.power_mw.constant[stores]]
+    capacity_mw = float(mw.sum())
+    row = {"capacity_mw": Figure.exactly(capacity_mw)}
+    if not capacity_mw:
+        return row | dict.fromkeys(("average_mw", "average", "marginal"), UNKNOWN), ()
+    place = _place(system, bus, mw / capacity_mw)
+    share = min(0.1, _INCREMENT * system.peak_load_mw / capacity_mw)
+    without = system.replace(**keeping(system, ~unit_rows, ~stores))
+    larger = _enlarged(system, unit_rows, stores, share)
+    average = _elcc(without, system, index, options.renewed(), True, place)
+    marginal = _elcc(system, larger, index, options.renewed(), False, place)
+    row["average_mw"] = Figure(average.value, average.lower, average.upper)
+    row["average"] = row["average_mw"].times(1 / capacity_mw)
+    marginal_mw = Figure(marginal.value, marginal.lower, marginal.upper)
+    row["marginal"] = marginal_mw.times(1 / (share * capacity_mw))
+    return row, average.notes + marginal.notes
+
+
+def _place(system: System, bus: Ints, share: Floats) -> Floats | None:
+    """Shares summed by bus, if there are several buses and all that have a share have load.
+
+    Load that was spread over all the areas would credit a plant in a short area with more than its
+    capacity, since most of that load would fall where there is power to spare.
+    """
+    from reliability.network.topology import network_of
+
+    buses = checked(system).buses
+    if not buses or len(buses.names) < 2 or (bus < 0).any():
+        return None
+    if not np.isin(bus, network_of(system, "transport").load_buses).all():
+        return None
+    return np.bincount(bus, share, len(buses.names)).astype(float)
 
 
 def _groups(system: Checked) -> dict[Any, tuple[Bools, Bools]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from reliability.generation.lattice import round_step_mw
 from reliability.generation.risk_curve import RiskCurve
 from reliability.generation.search import Crossing, Curve, Grid
+from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, warn
 from reliability.model.system import System, checked
 from reliability.planning.methods import Method, Options, method_for, sampler_for
@@ -13,6 +14,7 @@ from reliability.planning.targets import Answer
 from reliability.results.indices import Figure
 from reliability.results.result import figures_of
 
+OUT_OF_TIME = "The time limit allowed"
 _FIRST_YEARS, _LEAST_PASSES, _FIRST_STATES = 200, 32, 20_000
 
 
@@ -37,16 +39,23 @@ class Tabled(Curve):
 class Enumerated(Curve):
     """By enumeration. The load's forecast is certain, so a shift of it is too."""
 
-    def __init__(self, system: System, index: str, flow: str, options: Options) -> None:
+    def __init__(
+        self, system: System, index: str, flow: str, options: Options, share: Floats | None
+    ) -> None:
         self.system, self.index, self.flow, self.options = system, index, flow, options
+        load, buses = system.load, checked(system).buses
+        self.share: Floats | float = 1.0
+        if load.ndim == 2 and share is not None and buses:
+            self.share = share[[buses.names.find(column, "load") for column in load]]
+        elif load.ndim == 2:
+            peaks_mw = load.max().clip(lower=0).to_numpy()
+            self.share = peaks_mw / (peaks_mw.sum() or 1)
 
     def risk(self, added_mw: float = 0.0, scale: float = 1.0) -> Figure:
         from reliability.composite.assessment import bounded
 
-        load = self.system.load
-        peaks_mw = load.max().clip(lower=0) if load.ndim == 2 else None
-        shift_mw = added_mw if peaks_mw is None else added_mw * peaks_mw / (peaks_mw.sum() or 1)
-        system, options = self.system.replace(load=load * scale + shift_mw), self.options
+        load = self.system.load * scale + added_mw * self.share
+        system, options = self.system.replace(load=load), self.options
         result = bounded(
             system, options.precision / 100, self.flow, max(options.left_s, 10), options.executor
         )
@@ -82,17 +91,23 @@ def search_method(options: Options, *systems: System) -> Method:
 
 
 def curve_of(
-    system: System, index: str, method: Method, options: Options, replicates: int
+    system: System,
+    index: str,
+    method: Method,
+    options: Options,
+    replicates: int,
+    share: Floats | None = None,
 ) -> Curve:
+    """``share`` is each bus's part of the added load, if that is not to be like its peak."""
     if method.engine == "tables":
         return Tabled(system, index)
     if method.engine == "bounds":
-        return Enumerated(system, index, str(method.flow), options)
+        return Enumerated(system, index, str(method.flow), options, share)
     from reliability.simulation.curves import Sampled
     from reliability.simulation.runs import Run, seed_of
 
     run = Run(replicates, seed_of(options.seed), options.executor, quiet=True)
-    return Sampled(system, index, method.flow, run, method.engine == "years")
+    return Sampled(system, index, method.flow, run, method.engine == "years", share)
 
 
 def refined(
@@ -127,9 +142,7 @@ def refined(
             break
         growth = min(max(1.3 * (width_mw / wanted_mw) ** 2, 2), 16, options.left_s / took_s)
         if growth < 1.5:
-            notes.append(
-                f"The time limit allowed an interval of {width_mw:.3g} MW, not {wanted_mw:.3g}."
-            )
+            notes.append(f"{OUT_OF_TIME} an interval of {width_mw:.3g} MW, not {wanted_mw:.3g}.")
             warn(f"{notes[-1]} Raise time_limit_s.")
             break
         replicates, expected_mw = (

@@ -1,7 +1,7 @@
 """Targets per year, and answers with their intervals."""
 
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, number, suggestion
@@ -42,7 +42,8 @@ class Answer:
         return f"{self.value:.6g} {self.unit}{span} ({self.basis})"
 
 
-class Target(NamedTuple):
+@dataclass(frozen=True)
+class Target:
     """The most that an ``index`` may be in the mean year."""
 
     index: str

@@ -53,7 +53,7 @@ class Plan:
         """All of it, fit for JSON: what is not finite is ``None``."""
         names = ("capacity_needed", "spare_load", "peak_carrying_capability", "reserve_margin")
         content = {
-            "target": self.target._asdict(),
+            "target": asdict(self.target),
             **{
                 name: getattr(self, name)
                 for name in ("verdict", "meets_target", "reserve_percent", "notes")

@@ -87,7 +87,7 @@ class _FieldType(AttributeTemplate):  # type: ignore[misc]
         return _handle(kind.record[fields.index(name)]) if name in fields else None
 
 
-@lower_getattr_generic(BorrowedRecord)
+@lower_getattr_generic(BorrowedRecord)  # type: ignore[untyped-decorator]
 def _field(
     context: object, builder: ir.IRBuilder, kind: BorrowedRecord, pointer: ir.Value, name: str
 ) -> ir.Value:
@@ -96,7 +96,7 @@ def _field(
     return field if isinstance(kind.record[place], types.BaseNamedTuple) else builder.load(field)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def borrowed(_: object, kind: Any) -> tuple[Any, Callable[..., ir.Value]]:
     """An array, a record, or a plain tuple of such, under its borrowed type."""
     several = isinstance(kind, types.BaseAnonymousTuple)

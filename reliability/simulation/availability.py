@@ -135,7 +135,7 @@ def set_demand(
     short_mw, first = 0.0, len(now.outages) - len(loads.share)
     for bus, share in enumerate(loads.share):
         mw = loads.by_bus_mw[step, bus] if len(loads.by_bus_mw) else loads.total_mw[step] * share
-        mw, connected = mw * multiplier + loads.added_mw * share, now.outages[first + bus] == 0
+        mw, connected = mw * multiplier + loads.added_mw[bus], now.outages[first + bus] == 0
         short_mw += mw - state.capacity_mw[bus]
         state.capacity_mw[bus] += max(-mw, 0.0) * connected
         state.demand_mw[bus] = max(mw, 0.0) * connected

@@ -79,9 +79,8 @@ def chains_of(
     models = [int((rate_row == row).argmax()) for row in range(len(rows))]
     rates = np.array([c.rate_profiles[unit] for unit in models]).reshape(-1, c.timeline.steps)
     follows = rate_row >= 0
-    unknown[follows] = (
-        np.isnan(mttr_h[follows]) & ((rates > 0) & (rates < 1)).any(axis=1)[rate_row[follows]]
-    )
+    uncertain = np.asarray(((rates > 0) & (rates < 1)).any(axis=1))
+    unknown[follows] = np.isnan(mttr_h[follows]) & uncertain[rate_row[follows]]
     for unit in np.flatnonzero(unknown[: len(c.fleet)]).tolist():
         unknown[unit] = c.capacity_profiles.get(unit, c.fleet.capacity_mw[unit]).any()
 

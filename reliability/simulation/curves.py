@@ -25,12 +25,18 @@ def run_sampler(inputs: Inputs, run: Run, in_time: bool) -> SampledResult:
 
 
 class Sampled(Curve):
-    """Every load meets the same histories of the components."""
+    """Every load meets the same histories of the components. Each bus takes its ``share`` of added load."""
 
     def __init__(
-        self, system: System, index: str, flow: str | None, run: Run, in_time: bool
+        self,
+        system: System,
+        index: str,
+        flow: str | None,
+        run: Run,
+        in_time: bool,
+        share: Floats | None = None,
     ) -> None:
-        self.index, self.run, self.in_time = index, run, in_time
+        self.index, self.run, self.in_time, self.share = index, run, in_time, share
         self.network = network_to_sample(system, flow, "sequential" if in_time else "sample_states")
         self._found: dict[tuple[float, float], tuple[Figure, Floats]] = {}
 
@@ -43,7 +49,8 @@ class Sampled(Curve):
             c = self.network.system
             bus_mw = None if c.demand.bus_mw is None else c.demand.bus_mw * scale
             demand = replace(c.demand, total_mw=c.demand.total_mw * scale, bus_mw=bus_mw)
-            network = replace(self.network, system=replace(c, demand=demand, added_mw=added_mw))
+            c = replace(c, demand=demand, added_mw=added_mw, added_share=self.share)
+            network = replace(self.network, system=c)
             result = run_sampler(inputs_for(network, self.in_time), self.run, self.in_time)
             figure = figures_of(result, [self.index])[self.index]
             self._found[added_mw, scale] = figure, result._by_fold(self.index)

@@ -61,7 +61,9 @@ def _tilted_odds(inputs: Inputs, step: int, part: float = 1.0) -> Floats:
         weight = chance * np.exp(slope * outage_mw)
         mean_mw = np.add.reduceat(weight * outage_mw, first) / np.add.reduceat(weight, first)
         low, high = (slope, high) if mean_mw.sum() < wanted_mw else (low, slope)
-    return np.r_[np.exp(part * low * outage_mw), np.ones(len(chains.share) - len(chance))]
+    return np.concatenate(
+        [np.exp(part * low * outage_mw), np.ones(len(chains.share) - len(chance))]
+    )
 
 
 def for_generation(inputs: Inputs, single_bus: Steps) -> Mixture:

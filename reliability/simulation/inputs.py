@@ -40,14 +40,14 @@ class Units(NamedTuple):
 class Loads(NamedTuple):
     """A bus's load is in ``by_bus_mw`` or, if that is empty, its ``share`` of ``total_mw``.
 
-    ``added_mw`` is shared out on top. ``buses`` are those that have load.
+    Its ``added_mw`` comes on top. ``buses`` are those that have load.
     """
 
     total_mw: Floats
     share: Floats
     by_bus_mw: Floats
     buses: Ints
-    added_mw: float
+    added_mw: Floats
 
 
 class Grid(NamedTuple):
@@ -128,9 +128,8 @@ def inputs_for(
         network.peak_mw / (network.peak_mw.sum() or 1) if network.share is None else network.share
     )
     by_bus_mw = network.load_mw() if network.share is None else np.zeros((0, network.size))
-    loads = Loads(
-        c.demand.total_mw.copy(), share.copy(), by_bus_mw, network.load_buses, float(c.added_mw)
-    )
+    added_mw = c.added_mw * (share if c.added_share is None else c.added_share)
+    loads = Loads(c.demand.total_mw.copy(), share.copy(), by_bus_mw, network.load_buses, added_mw)
     elements, limits = network.elements, network.limits
     members = sparse.hstack([elements.units, elements.branches, elements.loads], "csr")
     grid = Grid(

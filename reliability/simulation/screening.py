@@ -54,7 +54,7 @@ def screen_of(inputs: Inputs) -> Screen:
     network, (units, loads, _, chains) = inputs.network, inputs.bulk
     by_bus = isinstance(inputs.solver, Arcs)
     load_mw = network.load_mw() if by_bus else loads.total_mw[:, None].copy()
-    added_mw = loads.added_mw * (loads.share if by_bus else np.ones(1))
+    added_mw = loads.added_mw if by_bus else loads.added_mw.sum(keepdims=True)
     output_mw, most_mw = np.zeros(load_mw.shape), np.zeros(len(chains.stream))
     zone = np.zeros(len(most_mw), dtype=np.int64)
     if by_bus:
@@ -71,6 +71,7 @@ def screen_of(inputs: Inputs) -> Screen:
         for multiplier in network.system.multipliers
     ]
     scales = network.share is not None and not network.limits.vary and not network.shift_mw.any()
+    scales = scales and network.system.added_share is None
     is_steady = np.isin(np.arange(len(most_mw)), units.steady)
     return Screen(
         by_bus, scales, load_mw, output_mw, added_mw, np.array(peak_mw), zone, most_mw, is_steady

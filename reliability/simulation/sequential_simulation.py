@@ -192,7 +192,8 @@ def _cost_of_starting_empty(
         ):
             empty = np.flatnonzero(stores.assumed_empty[stores.kind == STORAGE])
             return [
-                f"Stores with no initial_mwh start empty ({listed([storage.names.labels[i] for i in empty], 3)}), "
+                "Stores with no initial_mwh start empty "
+                f"({listed([storage.names.labels[i] for i in empty], 3)}), "
                 "and that cost energy: load was lost before they had filled. Give initial_mwh."
             ]
     return []

@@ -128,7 +128,7 @@ def test_what_a_table_cannot_hold_names_the_engine_that_can(rbts):
         generation.assess(rbts.replace(storage={"power_mw": [5], "energy_mwh": [20]}))
     event = {"forced_outage_rate": [0.01]}
     with pytest.raises(InputError, match=r"composite\.assess"):
-        generation.assess(rbts.replace(common_outages=event | {"units": ["G1;G2"]}))
+        generation.assess(rbts.replace(common_outages=event | {"loads": ["6"]}))
     towers = rbts.replace(common_outages=event | {"branches": ["L1;L6"]})
     assert generation.assess(towers).lole == digits("0.14694612")
 
