@@ -67,6 +67,7 @@ def _foreign_reader(path: Path) -> Callable[[str], Case] | None:
         )
     readers: dict[str, Callable[[str], Case]] = {
         ".pras": rel.io.read_pras,
+        ".dss": rel.io.read_opendss,
         ".graphml": rel.io.read_graphml,
     }
     return rel.io.read_rts_gmlc if source_folder(path) else readers.get(suffix)

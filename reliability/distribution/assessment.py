@@ -1,28 +1,44 @@
-"""The reliability that customers see (Rouina 2012, section 1.5 and chapter 4)."""
+"""The reliability that customers see (Rouina 2012, section 1.5 and chapter 4; IEEE 1366)."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from reliability.distribution.bulk_supply import bulk_supply, subtransmission_outages
-from reliability.distribution.faults import effects_of, faults_of, net_of
-from reliability.distribution.traces import feeder_of, head_names, segment_of
+from reliability.distribution.customer_indices import DistributionResult, Findings
+from reliability.distribution.effects import Effects, effects_of, interrupted, running
+from reliability.distribution.faults import (
+    Faults,
+    TripList,
+    closing_h,
+    joined,
+    located,
+    saving_recloser,
+    with_backup,
+)
+from reliability.distribution.graph import graph_of
+from reliability.distribution.overloads import shed_always, shed_on_loops
+from reliability.distribution.plans import COMPLETE, CUT_SHORT, FAILED
+from reliability.distribution.restoration import MAX_UNCERTAIN
 from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
-from reliability.model.errors import InputError
+from reliability.model.errors import listed, number, warn
 from reliability.model.feeders import Feeders
-from reliability.results.indices import Figure
 from reliability.results.result import Result
 
 
 def assess(
-    grid: DistributionSystem, supply: Result | None = None, *, subtransmission: Any = None
-) -> "DistributionResult":
-    """SAIFI, SAIDI, CAIDI, ASAI, ASUI, EENS and AENS for a year, with their breakdowns.
+    grid: DistributionSystem,
+    supply: Result | None = None,
+    *,
+    subtransmission: Any = None,
+    momentary_h: float = 5 / 60,
+) -> DistributionResult:
+    """SAIFI, SAIDI, CAIDI, ASAI, EENS, MAIFI-E, CEMI and the cost for a year, with their breakdowns.
 
-    Faults are taken one at a time. The cost is linear in the number of components for each distinct
-    switching time; with capacity limits, each fault also costs the size of what it restores.
+    An interruption of at most ``momentary_h`` counts in MAIFI-E and in the cost per kW, and in nothing
+    else. Planned work is reported apart. The time is linear in the number of components for each
+    distinct switching time; where capacities bind, each fault also costs a search among plans.
 
     ``supply``, the result of a composite study, and ``subtransmission``, a table of ``source``,
     ``failure_rate_per_yr`` and ``repair_h``, add the levels above; the supply is scaled to 8,760 hours.
@@ -33,145 +49,176 @@ def assess(
     >>> round(assess(rel.cases.rbts_feeders(4)).saidi, 2)
     3.47
     """
-    f = feeders_of(grid)
-    faults = faults_of(f)
-    effects = effects_of(f, net_of(f), faults)
-    levels = {}
+    feeders = feeders_of(grid)
+    study, c = _Study(feeders, number(momentary_h, "momentary_h")), feeders.components
+    levels, notes = {}, study.notes
     if supply is not None:
-        levels["supply"] = bulk_supply(f, supply)[f.source]
+        levels["supply"] = np.pad(bulk_supply(feeders, supply)[feeders.source], ((0, 0), (0, 1)))
+        if not supply.exact:
+            notes.append(f"The supply's figures are those of a {supply.method} that is not exact.")
+    outages = subtransmission_outages(feeders, subtransmission)
     if subtransmission is not None:
-        levels["subtransmission"] = subtransmission_outages(f, subtransmission)[f.source]
-    levels["distribution"] = np.column_stack(effects[:2])
-    count = len(f.components.names)
-    blame = np.column_stack(
-        [np.bincount(faults.component, column, count) for column in effects.by_fault.T]
-    )
-    notes = (
-        []
-        if supply is None or supply.exact
-        else [f"The supply's figures are those of a {supply.method} that is not exact."]
-    )
-    return DistributionResult(f, levels, blame.astype(float), notes)
+        levels["subtransmission"] = study.forced(study.of_sources(*outages))[0]
+    if (feeders.sources.availability[feeders.sources.main] < 1).any():
+        levels["availability"] = study.unavailable()
+
+    permanent = located(feeders, c.rate_per_yr, c.repair_h)
+    work = located(feeders, c.planned_rate_per_yr, c.planned_h)
+    faults = [study.cleared(permanent), study.temporary()]
+    source, rate, repair_h = outages
+    hits = (source == np.arange(len(feeders.sources.node))[:, None]) * 1.0
+    by_source = hits @ np.c_[rate, rate * repair_h]
+    if study.mesh:
+        faults.append(study.mesh.overlaps(permanent, work, by_source))
+    levels["distribution"], by_component = study.forced(joined(faults))
+    planned = study.planned(work)
+
+    shed, added = shed_always(feeders, study.graph, notes), np.zeros((1, 2))
+    if study.mesh:
+        on_loops, added = shed_on_loops(study.mesh, permanent, by_source, notes)
+        shed = np.maximum(shed, on_loops)
+    if shed.any() or added.any():
+        others_h = sum(by_node[:, 1] for by_node in levels.values()) + added[:, 1]
+        shed_h = shed * (HOURS_PER_YEAR - others_h).clip(0) + added[:, 1]
+        levels["overload"] = np.c_[added[:, 0] + 0 * shed, shed_h, 0 * shed]
+    study.report_searches()
+    return DistributionResult(feeders, levels, by_component, notes, study.doubt_mwh, planned)
 
 
-def _customer_indices(f: Feeders, by_node: Floats, group: Ints, groups: int) -> dict[str, Floats]:
-    """The indices of groups of load points, from the rate and the hours at each node."""
-    loads = f.loads
-    rate, hours = by_node[loads.node].T
-    customers, interruptions, customer_h, eens = (
-        np.bincount(group, values, groups).astype(float)
-        for values in (
-            loads.customers,
-            rate * loads.customers,
-            hours * loads.customers,
-            hours * loads.average_mw,
+class _Study:
+    """Lists faults, and turns them into sustained interruptions, hours and momentary ones by node."""
+
+    def __init__(self, feeders: Feeders, momentary_h: float) -> None:
+        self.feeders, self.momentary_h, self.graph = feeders, momentary_h, graph_of(feeders)
+        self.trips, self.notes = TripList(self.graph), list[str]()
+        self.outcome, self.doubt_mwh, self.mesh = COMPLETE, 0.0, None
+        if feeders.meshed.any():
+            from reliability.distribution.meshes import Mesh
+
+            self.mesh = Mesh(feeders, self.graph, self.trips)
+            self.notes.append(
+                "Parallel paths are closed, so outages of two of their parts at once count too."
+            )
+
+    def cleared(self, faults: Faults) -> Faults:
+        faults = with_backup(self.feeders, faults)
+        return self.mesh.cleared(faults) if self.mesh else faults
+
+    def temporary(self) -> Faults:
+        """These are over once a device that tripped is closed again, as a recloser is at once."""
+        feeders = self.feeders
+        rate = feeders.components.temporary_rate_per_yr
+        faults = located(feeders, rate, rate)
+        if not rate.any():
+            return faults
+        saver = saving_recloser(feeders)[faults.trip]
+        faults = self.cleared(faults._replace(trip=np.where(saver >= 0, saver, faults.trip)))
+        trips = self.trips.with_devices(feeders, self.graph)
+        open_h = np.append(closing_h(feeders, self.graph)[trips.edge], np.inf)
+        return faults._replace(
+            repair_h=np.minimum.reduceat(open_h, trips.first_edge[:-1])[faults.trip]
         )
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        saidi = customer_h / customers
-        return {
-            "saifi": interruptions / customers,
-            "saidi": saidi,
-            "caidi": customer_h / interruptions,
-            "asai": 1 - saidi / HOURS_PER_YEAR,
-            "asui": saidi / HOURS_PER_YEAR,
-            "eens": eens,
-            "aens": eens / customers,
-        }
 
+    def of_sources(self, source: Ints, rate_per_yr: Floats, repair_h: Floats) -> Faults:
+        """Outages of one main source, or with -1 of all. A source that is out has parted itself."""
+        feeders, sources, trip = self.feeders, self.feeders.sources, {}
+        for own in np.unique(source).tolist():
+            down = sources.main & ((np.arange(len(sources.main)) == own) | (own < 0))
+            lost = feeders.live & ~np.isin(
+                feeders.root, feeders.root[sources.node[sources.main & ~down]]
+            )
+            trip[own] = self.trips.add(
+                lost, len(feeders.components.open) + np.flatnonzero(down), FAILED
+            )
+        trips = np.array([trip[own] for own in source.tolist()], dtype=np.int64)
+        return Faults(0 * source - 1, np.full((len(source), 2), -1), trips, rate_per_yr, repair_h)
 
-class DistributionResult(Result):
-    """The indices of a distribution system, with tables that break them down."""
-
-    _TABLES = ("feeders", "load_points", "segments", "components", "levels")
-
-    def __init__(
-        self, feeders: Feeders, levels: dict[str, Floats], blame: Floats, notes: list[str]
-    ) -> None:
-        self._feeders, self._levels, self._blame = feeders, levels, blame
-        self._total: Floats = np.sum(list(levels.values()), axis=0)
-        figures = {name: Figure.exactly(value) for name, value in self._whole(self._total).items()}
-        super().__init__("distribution reliability", HOURS_PER_YEAR, figures, notes=notes)
-
-    def _whole(self, by_node: Floats) -> dict[str, float]:
-        together = np.zeros(len(self._feeders.loads.node), dtype=np.int64)
-        return {
-            name: float(values[0])
-            for name, values in _customer_indices(self._feeders, by_node, together, 1).items()
-        }
-
-    def _points(
-        self, nodes: Ints, index: pd.Index, customers: Floats, average_mw: Floats
-    ) -> pd.DataFrame:
-        f, (rate, hours) = self._feeders, self._total[nodes].T
-        feeder = feeder_of(f)
-        caidi = _customer_indices(f, self._total, feeder[f.loads.node], len(feeder))["caidi"][
-            feeder[nodes]
+    def unavailable(self) -> Floats:
+        """The hours that the main sources are down, after all switching. How often is not known."""
+        feeders, edges, count = self.feeders, self.graph.edges, len(self.feeders.components.open)
+        sources, tree = feeders.sources, feeders.source[feeders.sources.node]
+        mains = np.unique(tree[sources.main & (edges.availability[count:] < 1)])
+        trips = [
+            self.trips.add(
+                feeders.source == main,
+                count + np.flatnonzero(sources.main & (tree == main)),
+                FAILED,
+            )
+            for main in mains
         ]
-        table = pd.DataFrame({"failure_rate_per_yr": rate, "outage_h_per_yr": hours}, index)
-        table["duration_h"] = table["outage_h_per_yr"] / table["failure_rate_per_yr"]
-        table["eens"], table["relative_caidi"] = hours * average_mw, caidi / table["duration_h"]
-        for level, by_node in self._levels.items() if len(self._levels) > 1 else ():
-            table[f"{level}_failure_rate_per_yr"], table[f"{level}_outage_h_per_yr"] = by_node[
-                nodes
-            ].T
-        return table.assign(customers=customers, feeder=head_names(f, feeder[nodes]))
-
-    @property
-    def load_points(self) -> pd.DataFrame:
-        """By name: ``failure_rate_per_yr``, ``outage_h_per_yr``, ``duration_h``, ``eens`` and more.
-
-        ``relative_caidi`` is the feeder's CAIDI over the point's: below 1, its outages last longer. With
-        levels above, the first two are also split by level.
-        """
-        loads = self._feeders.loads
-        return self._points(
-            loads.node, pd.Index(loads.names.labels, name="load"), loads.customers, loads.average_mw
+        down_h, ones = (1 - edges.availability[count + mains]) * HOURS_PER_YEAR, np.ones(len(mains))
+        faults = Faults(
+            0 * mains - 1,
+            np.full((len(mains), 2), -1),
+            np.array(trips, dtype=np.int64),
+            ones,
+            down_h,
         )
-
-    @property
-    def segments(self) -> pd.DataFrame:
-        """The same for each segment."""
-        f, segment = self._feeders, segment_of(self._feeders)
-        heads = np.unique(segment[f.live])
-        customers, mw = (
-            np.bincount(segment[f.loads.node], v, len(segment)).astype(float)[heads]
-            for v in (f.loads.customers, f.loads.average_mw)
+        names = listed(
+            sources.names.labels[i]
+            for i in np.flatnonzero(sources.main & (sources.availability < 1))
         )
-        return self._points(heads, pd.Index(head_names(f, heads), name="segment"), customers, mw)
-
-    @property
-    def feeders(self) -> pd.DataFrame:
-        """The indices of each feeder, named after the protective device at its head."""
-        f = self._feeders
-        heads, group = np.unique(feeder_of(f)[f.loads.node], return_inverse=True)
-        return pd.DataFrame(
-            _customer_indices(f, self._total, group, len(heads)),
-            pd.Index(head_names(f, heads), name="feeder"),
+        self.notes.append(
+            f"The availability of {names} adds hours but no interruptions, as it does not say how often "
+            "they fail; give their outages as subtransmission instead."
         )
+        warn(self.notes[-1])
+        return np.pad(self._effects(faults, np.inf).by_node[:, 1:], ((0, 0), (1, 1)))
 
-    @property
-    def levels(self) -> pd.DataFrame:
-        """The indices that the supply, the sub-transmission and the distribution system each cause."""
-        return pd.DataFrame(
-            [self._whole(by_node) for by_node in self._levels.values()],
-            pd.Index(list(self._levels), name="level"),
-        )
+    def forced(self, faults: Faults) -> tuple[Floats, Floats]:
+        """By node, and by component the customer interruptions, customer hours and MWh."""
+        lasting = faults.repair_h > self.momentary_h
+        sustained = faults if lasting.all() else faults.take(lasting)
+        effects, opening = self._effects(sustained, self.momentary_h), faults.trip
+        if self.feeders.components.fuse_saving.any():
+            # The recloser opens first, even where the fuse then blows.
+            saver = np.append(saving_recloser(self.feeders), -1)[
+                np.minimum(opening, len(self.feeders.root))
+            ]
+            opening = np.where(saver >= 0, saver, opening)
+        trips = self.trips.with_devices(self.feeders, self.graph)
+        every = running(interrupted(self.graph, trips, opening, faults.rate_per_yr[:, None])[0])[
+            :, 0
+        ]
+        momentary = every - effects.by_node[:, 0]
+        by_node = np.c_[effects.by_node, np.where(momentary > 1e-12 * every.max(), momentary, 0.0)]
+        return by_node, self._by_component(sustained, effects)
 
-    @property
-    def components(self) -> pd.DataFrame:
-        """What each component's faults add to ``saifi``, ``saidi`` and ``eens``, the most SAIDI first."""
-        f = self._feeders
-        table = pd.DataFrame(
-            self._blame,
-            pd.Index(f.components.names.labels, name="component"),
-            ["saifi", "saidi", "eens"],
-        )
-        table[["saifi", "saidi"]] /= f.loads.customers.sum()
-        for name in ("saifi", "saidi", "eens"):
-            table[f"{name}_share"] = table[name] / getattr(self, name)
-        return table.sort_values("saidi", ascending=False, kind="stable")
+    def planned(self, work: Faults) -> Findings:
+        """All switching is done before the work begins."""
+        if not len(work.trip):
+            return Findings(
+                {"planned": np.zeros((len(self.feeders.root), 3))},
+                np.zeros((len(self.feeders.components.open), 3)),
+            )
+        before_mwh, work = self.doubt_mwh, self.mesh.cleared(work) if self.mesh else work
+        effects, self.doubt_mwh = self._effects(work, np.inf), before_mwh
+        by_node = np.pad(effects.by_node, ((0, 0), (0, 1)))
+        return Findings({"planned": by_node}, self._by_component(work, effects), effects.doubt_mwh)
 
-    @property
-    def buses(self) -> pd.DataFrame:
-        raise InputError("a distribution system has load_points, segments and feeders, not buses")
+    def _effects(self, faults: Faults, first_h: float) -> Effects:
+        effects = effects_of(self.feeders, self.graph, faults, self.trips, first_h)
+        self.outcome = max(self.outcome, effects.outcome)
+        self.doubt_mwh += effects.doubt_mwh
+        return effects
+
+    def _by_component(self, faults: Faults, effects: Effects) -> Floats:
+        count = len(self.feeders.components.open)
+        columns = [
+            np.bincount(faults.component + 1, own, count + 1)[1:] for own in effects.by_fault.T
+        ]
+        return np.column_stack(columns).astype(float)
+
+    def report_searches(self) -> None:
+        if self.outcome == CUT_SHORT:
+            self.notes.append(
+                "The search for the plan that restores most reached its limit, of work or of "
+                f"{MAX_UNCERTAIN} sources that may be down. The figures are those of the best plans "
+                "found, and the lower bound of eens allows for better ones."
+            )
+            warn(self.notes[-1])
+        elif self.outcome != COMPLETE:
+            self.notes.append(
+                "So many plans restore the most load that the search reached its limit. The EENS is exact, "
+                "but the order of the names had a say in which loads come back."
+            )

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from reliability.model.arrays import HOURS_PER_YEAR, Floats
+from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.feeders import Feeders
-from reliability.model.input_table import Names, Table
+from reliability.model.input_table import Names, Table, key
 from reliability.results.indices import ratio
 from reliability.results.result import Result
 
@@ -33,6 +33,10 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
             raise InputError(
                 f"{what}: the value is missing; name the bus of the supply that feeds it"
             )
+        if key(sources.bus[s]) != key(sources.bus[feeders.source[sources.node[s]]]):
+            raise InputError(
+                f"{what}: main sources in parallel must be fed from one bus of the supply"
+            )
         bus = table.iloc[0 if sources.bus[s] is None else buses.find(sources.bus[s], what)]
         if bus["eens"] > 0:
             peak_mw = bus["eens"] / bus["bpeci"]
@@ -49,13 +53,9 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
     return added * HOURS_PER_YEAR / supply.period_h
 
 
-def subtransmission_outages(feeders: Feeders, outages: Any) -> Floats:
-    """The same for a table of outages that each cut off a main ``source``; by default, all of them."""
-    table, sources = Table("subtransmission", outages), feeders.sources
-    rate, source = (
-        table.numbers("failure_rate_per_yr"),
-        table.references("source", sources.names, required=False),
-    )
+def subtransmission_outages(feeders: Feeders, outages: Any) -> tuple[Ints, Floats, Floats]:
+    """The main ``source`` that each outage cuts off, or -1 for all of them; its rate; and its hours."""
+    table, sources = Table("subtransmission", [] if outages is None else outages), feeders.sources
+    source = table.references("source", sources.names, required=False)
     table.refuse((source >= 0) & ~sources.main[source], "source", "{} is not a main source")
-    hits = (source == np.arange(len(sources.node))[:, None]) | (source < 0)
-    return np.asarray(hits @ np.column_stack([rate, rate * table.numbers("repair_h")]))
+    return source, table.numbers("failure_rate_per_yr"), table.numbers("repair_h")

@@ -1,44 +1,80 @@
-"""Every fault, and its effect over time on every node.
+"""The faults of a year, and what the protection does about each."""
 
-The nearest protective device above a fault clears it. From then on, a load is out for as long as the
-devices that can have been operated cannot part it from the fault and join it to a source. So there is
-one stage for each distinct switching time, and each stage is a pass over the trees.
-"""
-
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from reliability.distribution.restoration import MAX_SCENARIOS, Net, Scratch, Stage, restore
-from reliability.model.arrays import Floats, Ints
-from reliability.model.errors import InputError, warn
-from reliability.model.feeders import FIRST_DEVICE, FIRST_PROTECTIVE, Feeders
+from reliability.distribution.graph import Graph
+from reliability.distribution.plans import TRIPPED
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.feeder_tables import FIRST_DEVICE, FIRST_PROTECTIVE, FUSE, RECLOSER
+from reliability.model.feeders import Feeders
 from reliability.model.radial import nearest
-
-_MAX_WORK = 2e9
 
 
 class Faults(NamedTuple):
-    """A row for each fault and each device that may be the one to clear it, at node ``cleared``.
+    """A row for each fault and each way in which it may be cleared.
 
-    ``site`` is the faulted node, or the one above a faulted ``device``.
+    ``sites`` has its node, and the second one of a faulted device or else -1. A ``trip`` below the
+    number of nodes is that of the device above that node; the others are listed in :class:`Trips`.
     """
 
     component: Ints
-    site: Ints
-    device: Ints
-    cleared: Ints
+    sites: Ints
+    trip: Ints
     rate_per_yr: Floats
     repair_h: Floats
 
+    def take(self, rows: Ints | Bools) -> "Faults":
+        return Faults._make(column[rows] for column in self)
 
-class Effects(NamedTuple):
-    """By node; and by fault, the customer interruptions, customer hours and MWh of a year."""
 
-    rate_per_yr: Floats
-    outage_h_per_yr: Floats
-    by_fault: Floats
+class Trips(NamedTuple):
+    """Each trip interrupts the nodes from ``start`` up to ``stop`` of its spans, and gives its edges
+    a ``status``.
+    """
+
+    first_span: Ints
+    start: Ints
+    stop: Ints
+    first_edge: Ints
+    edge: Ints
+    status: Ints
+
+
+class TripList:
+    """The trips that are not that of one device above a subtree."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.nodes = len(graph.trees.end)
+        self.spans: list[Ints] = []
+        self.edges: list[Ints] = []
+
+    def add(self, interrupted: Bools, edges: Sequence[int] | Ints, status: int) -> int:
+        self.spans.append(np.flatnonzero(np.diff(np.r_[False, interrupted, False])).reshape(-1, 2))
+        self.edges.append(np.array([edges, [status] * len(edges)], dtype=np.int64).T)
+        return self.nodes + len(self.spans) - 1
+
+    def with_devices(self, feeders: Feeders, graph: Graph) -> Trips:
+        """All the trips, beginning with that of the edge above each node."""
+        trees, every = graph.trees, np.arange(self.nodes)
+        supply = np.where(trees.parent < 0, trees.main, feeders.forest.edge)
+        columns = []
+        for own, listed in (
+            ((every, trees.end), self.spans),
+            ((supply, 0 * every + TRIPPED), self.edges),
+        ):
+            ends = self.nodes + np.cumsum([0, *map(len, listed)])
+            columns += [
+                np.r_[every, ends],
+                *(np.concatenate([own[k], *(p[:, k] for p in listed)]) for k in (0, 1)),
+            ]
+        return Trips(*columns)
+
+
+def joined(parts: Sequence[Faults]) -> Faults:
+    return Faults._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def protecting(feeders: Feeders) -> Ints:
@@ -48,165 +84,51 @@ def protecting(feeders: Feeders) -> Ints:
     )
 
 
-def faults_of(feeders: Feeders) -> Faults:
-    """An open component has half its faults on each side. A faulted device cannot clear itself."""
-    c, parent = feeders.components, feeders.forest.parent
-    closed, opened = (np.flatnonzero((c.rate_per_yr > 0) & side) for side in (~c.open, c.open))
-    lower, is_device = c.ends[:, closed].max(axis=0), c.kind[closed] >= FIRST_DEVICE
+def located(feeders: Feeders, rate_per_yr: Floats, repair_h: Floats) -> Faults:
+    """The faults, each with the trip of its nearest protective device.
+
+    An open component has half of its faults on each side. A faulted device cannot clear itself.
+    """
+    c = feeders.components
+    closed, opened = (np.flatnonzero((rate_per_yr > 0) & side) for side in (~c.open, c.open))
+    upper, lower = np.minimum(*c.ends[:, closed]), np.maximum(*c.ends[:, closed])
+    is_device = c.kind[closed] >= FIRST_DEVICE
     component = np.r_[closed, opened, opened]
-    site = np.r_[np.where(is_device, parent[lower], lower), c.ends[:, opened].ravel()]
-    device = np.r_[np.where(is_device, lower, -1), np.full(2 * len(opened), -1)]
-    rate = c.rate_per_yr[component] / (1 + c.open[component])
-    guard, failing = protecting(feeders), feeders.by_node(c.fail_to_clear, 0.0)
-    row = np.flatnonzero(feeders.live[site])
-    cleared, left = guard[site[row]], rate[row]
-    parts: list[tuple[Ints, Ints, Floats]] = []
-    while len(row) or not parts:
-        parts.append((row, cleared, left * (1 - failing[cleared])))
-        left = left * failing[cleared]
-        more = left > 1e-17 * rate[row]
-        row, cleared, left = row[more], guard[parent[cleared[more]]], left[more]
-    row, cleared, share = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Faults(
-        component[row], site[row], device[row], cleared, share, c.repair_h[component[row]]
+    site = np.r_[np.where(is_device, upper, lower), c.ends[:, opened].ravel()]
+    second = np.r_[np.where(is_device, lower, -1), np.full(2 * len(opened), -1)]
+    rate = rate_per_yr[component] / (1 + c.open[component])
+    faults = Faults(
+        component, np.c_[site, second], protecting(feeders)[site], rate, repair_h[component]
     )
+    return faults if feeders.live.all() else faults.take(feeders.live[site])
 
 
-def net_of(feeders: Feeders, weights: Floats | None = None, limits: bool = True) -> Net:
-    """The network as the kernel reads it. ``weights`` by node stand in for customers and MW."""
-    forest, c, loads, sources = feeders.forest, feeders.components, feeders.loads, feeders.sources
-    size = len(forest.end)
-    customers, average_mw, peak_mw = (
-        np.bincount(loads.node, values, size).astype(float)
-        for values in (loads.customers, loads.average_mw, loads.peak_mw)
-    )
-    weights = np.column_stack([customers, average_mw]) if weights is None else weights
-    running_mw = np.r_[0, peak_mw.cumsum()]
-    capacity_mw = feeders.by_node(c.capacity_mw, np.inf)
-    roots = np.flatnonzero((forest.parent < 0) & (feeders.source >= 0))
-    capacity_mw[roots] = sources.capacity_mw[feeders.source[roots]]
-    limit = nearest(forest, np.isfinite(capacity_mw))
-    # Reaching a part that hangs by open components takes as long as the slowest of them.
-    wait_h = np.where(
-        forest.parent < 0, np.append(sources.switching_h * ~sources.main, 0)[feeders.source], 0.0
-    )
-    for v in np.flatnonzero(~feeders.live & (forest.parent >= 0)).tolist():
-        wait_h[v] = max(
-            wait_h[forest.parent[v]], c.switching_h[forest.edge[v]] if c.open[forest.edge[v]] else 0
+def with_backup(feeders: Feeders, faults: Faults) -> Faults:
+    """A device that fails to clear leaves a share of the faults to the next one above, up to a mesh."""
+    if not feeders.components.fail_to_clear.any():
+        return faults
+    failing = feeders.by_node(feeders.components.fail_to_clear, 0.0) * ~feeders.meshed
+    guard, parts, least = protecting(feeders), list[Faults](), 1e-17 * faults.rate_per_yr
+    while len(least) or not parts:
+        passed = faults.rate_per_yr * failing[faults.trip]
+        parts.append(faults._replace(rate_per_yr=faults.rate_per_yr - passed))
+        backup = guard[feeders.forest.parent[faults.trip]]
+        faults, least = (
+            faults._replace(trip=backup, rate_per_yr=passed).take(passed > least),
+            least[passed > least],
         )
-    ties = np.flatnonzero(c.open & ~np.isin(np.arange(len(c.open)), forest.edge))
-    own = np.flatnonzero(
-        ~sources.main & (feeders.source[sources.node] != np.arange(len(sources.node)))
-    )
-    near, far = (
-        np.r_[c.ends[:, ties].ravel(), sources.node[own]],
-        np.r_[c.ends[::-1, ties].ravel(), np.full(len(own), -1)],
-    )
-    time_h = np.r_[
-        np.tile(np.maximum(c.switching_h[ties], wait_h[c.ends[:, ties]].max(axis=0)), 2),
-        sources.switching_h[own],
-    ]
-    rank = np.r_[
-        np.tile(c.rank[ties], 2),
-        len(c.rank)
-        + np.argsort(np.argsort(np.array(list(sources.names.position), dtype=str)))[own],
-    ]
-    order = np.lexsort((rank, near))
-    option_mw = np.r_[np.tile(c.capacity_mw[ties], 2), sources.capacity_mw[own]]
-    return Net(
-        forest.parent,
-        forest.end,
-        feeders.source,
-        np.vstack([np.zeros(2), weights.cumsum(axis=0)]),
-        peak_mw,
-        running_mw[forest.end] - running_mw[:-1],
-        capacity_mw,
-        np.where(np.isfinite(capacity_mw[limit]), limit, -1),
-        near[order],
-        far[order],
-        np.r_[feeders.source[far[: 2 * len(ties)]], own][order],
-        np.maximum(time_h, wait_h[near])[order],
-        option_mw[order],
-        sources.availability.copy(),
-        limits and bool(np.isfinite(capacity_mw).any() or np.isfinite(option_mw).any()),
-    )
+    return joined(parts)
 
 
-def effects_of(feeders: Feeders, net: Net, faults: Faults, from_h: float = 0.0) -> Effects:
-    """The effects of some faults, counting the hours from ``from_h`` after each."""
-    forest, size, count = feeders.forest, len(feeders.source), len(faults.site)
-    switching_h = feeders.by_node(feeders.components.switching_h, np.inf)
-    times_h = np.unique(np.r_[switching_h, net.option_h, from_h, np.inf])
-    times_h = np.append(
-        times_h[(times_h >= from_h) & (times_h < faults.repair_h.max(initial=0))], np.inf
-    )
-    if len(times_h) * size > _MAX_WORK:
-        cause = (
-            f"{len(times_h):,} distinct times on {size:,} nodes exceed "
-            f"the limit of {_MAX_WORK:g} together; round them"
-        )
-        raise InputError(cause, table="components", column="switching_h")
-    rate = np.bincount(faults.cleared, faults.rate_per_yr, size + 1) - np.bincount(
-        forest.end[faults.cleared], faults.rate_per_yr, size + 1
-    )
-    hours, by_fault, scratch, unfinished = (
-        np.zeros(size + 1),
-        np.zeros((count, 3)),
-        _scratch(net),
-        0,
-    )
-    by_fault[:, 0] = faults.rate_per_yr * (
-        net.sums[forest.end[faults.cleared], 0] - net.sums[faults.cleared, 0]
-    )
-    for time_h, next_h in pairwise(times_h.tolist()):
-        operable = switching_h <= time_h
-        zone, tops = nearest(forest, operable), np.flatnonzero(operable)
-        weight = faults.rate_per_yr * (np.minimum(faults.repair_h, next_h) - time_h)
-        rows = np.flatnonzero(weight > 0)
-        extra = np.where(np.append(operable, False)[faults.device[rows]], faults.device[rows], -1)
-        cases, case = np.unique(
-            np.maximum(zone[faults.site[rows]], faults.cleared[rows]) * (size + 1) + extra + 1,
-            return_inverse=True,
-        )
-        out, stage = (
-            np.zeros((len(cases), 2)),
-            Stage(time_h, zone, np.sort(zone[forest.parent[tops]] * size + tops)),
-        )
-        summed = np.bincount(case, weight[rows], len(cases)).astype(float)
-        unfinished += restore(
-            net, stage, scratch, cases // (size + 1), cases % (size + 1) - 1, summed, hours, out
-        )
-        by_fault[rows, 1:] += weight[rows, None] * out[case].clip(0)
-    if unfinished:
-        warn(
-            "so many sources may be unavailable that their combinations "
-            f"exceed {MAX_SCENARIOS:,}; in the rest no "
-            "load is restored, so the hours are an upper bound"
-        )
-    return Effects(_running(rate.astype(float)), _running(hours), by_fault)
+def saving_recloser(feeders: Feeders) -> Ints:
+    """For each node just below a fuse, that below a recloser which trips before it; else -1."""
+    c = feeders.components
+    kind = feeders.by_node(c.kind, -1)
+    above = nearest(feeders.forest, (kind >= FIRST_PROTECTIVE) & (kind != FUSE))
+    return np.where((kind == FUSE) & feeders.by_node(c.fuse_saving, False)[above], above, -1)
 
 
-def _running(differences: Floats) -> Floats:
-    """Values by node. Where the sum should cancel, what is left is float noise."""
-    sums = differences.astype(np.longdouble).cumsum()[:-1].astype(float)
-    return np.where(sums > 1e-13 * np.abs(differences).max(), sums, 0.0)
-
-
-def _scratch(net: Net) -> Scratch:
-    size, limits = len(net.end), len(net.end) + len(net.near)
-    fed, above, drawn = np.zeros((3, limits), dtype=np.int64)
-    status, tried, decided = np.zeros((3, len(net.availability)), dtype=np.int64)
-    queue, block = np.zeros(size, dtype=np.int64), np.zeros((size + 1, 2), dtype=np.int64)
-    return Scratch(
-        np.zeros(2, dtype=np.int64),
-        fed,
-        above,
-        np.zeros(limits),
-        np.zeros(limits),
-        drawn,
-        queue,
-        block,
-        status,
-        tried,
-        decided,
-    )
+def closing_h(feeders: Feeders, graph: Graph) -> Floats:
+    """By edge, how long it stays open after a temporary fault: no time, if it is a recloser."""
+    recloses = np.r_[feeders.components.kind == RECLOSER, np.zeros_like(feeders.sources.main)]
+    return np.where(recloses, 0.0, graph.edges.time_h)

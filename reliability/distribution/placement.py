@@ -1,5 +1,6 @@
 """Where a generator, a switch or a tie would do most good. Each candidate is assessed in full."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from typing import Any
@@ -8,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from reliability.distribution.assessment import assess
+from reliability.distribution.customer_indices import DistributionResult
 from reliability.distribution.traces import feeder_of, segment_of
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, shown
-from reliability.model.feeders import FIRST_DEVICE, KINDS, Feeders
+from reliability.model.feeder_tables import FIRST_DEVICE, KINDS
+from reliability.model.feeders import Feeders
 from reliability.model.input_table import Names
 from reliability.model.radial import nearest
 from reliability.runtime.executors import progress_bar
 
-_INDICES = ("saifi", "saidi", "caidi", "asai", "asui", "eens", "aens")
+_INDICES = ("saifi", "saidi", "caidi", "asai", "asui", "eens", "aens", "maifi_e")
+_FURTHER = ("ecost", "planned_saifi", "planned_saidi", "planned_eens")
 _MAX_WORK = 2e7
 _NEW = "candidate (new)"
 
@@ -30,8 +34,9 @@ def place_generator(
 ) -> pd.DataFrame:
     """The nodes for a generator, best first: by default one in each segment.
 
-    ``source`` may give its ``capacity_mw``, ``availability`` and ``switching_h``. The table has every
-    index with the addition, and the ``gain`` in the chosen one.
+    ``source`` may give its ``capacity_mw``, ``availability`` and ``switching_h``. ``index`` is any of
+    the result's, or such as "cemi_3". The table has the main indices with the addition, and the ``gain``
+    in the chosen one.
     """
     f = feeders_of(grid)
     for name in source:
@@ -164,7 +169,16 @@ def _ranked(
     changed: Callable[[Any], DistributionSystem],
     by_default: bool,
 ) -> pd.DataFrame:
-    before = getattr(assess(grid), choice(index, "index", _INDICES))
+    counted = re.fullmatch(r"cemi[_( ]?(\d+)\)?", str(index))
+    if not counted:
+        choice(index, "index", (*_INDICES, *_FURTHER, "cemi_N"))
+
+    def ranked(result: DistributionResult) -> float:
+        return result.cemi(int(counted[1])) if counted else float(getattr(result, index))
+
+    before = ranked(assess(grid))
+    if index == "ecost" and np.isnan(before):
+        raise InputError("a ranking by cost needs cost_per_kw or cost_per_kwh", table="loads")
     if by_default and len(sites) * len(feeders_of(grid).live) > _MAX_WORK:
         raise InputError(
             f"{len(sites):,} candidates times the size of the system "
@@ -173,8 +187,10 @@ def _ranked(
     rows = []
     with progress_bar("candidates", len(sites), "") as bar:
         for result in map(assess, map(changed, sites)):
-            rows.append([getattr(result, name) for name in _INDICES])
+            rows.append(
+                {name: getattr(result, name) for name in _INDICES} | {index: ranked(result)}
+            )
             bar.update()
-    table = pd.DataFrame(rows, sites, list(_INDICES), dtype=float)
+    table = pd.DataFrame(rows, sites, list(dict.fromkeys([*_INDICES, index])), dtype=float)
     table["gain"] = (before - table[index]) * (-1 if index == "asai" else 1)
     return table.sort_values("gain", ascending=False, kind="stable")

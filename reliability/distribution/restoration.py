@@ -1,254 +1,265 @@
-"""Restoring the load behind an isolated fault, with the devices that can have been operated by then.
+"""What comes back after a fault on any network: with loops, with limits, or without its main source.
 
-The dead zone starts at a node ``top``. What hangs from it by an operable device is a piece. A piece
-comes back through a tie to live network, or from a source of its own. Where capacities are limited it
-comes back block by block, nearest first; a block is what the operable devices do not divide.
+For each event and each switching time: find the dead zone, find the gates, and for each combination of
+the sources that may be down, search for the best plans.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from reliability.distribution.faults import Faults, Trips
+from reliability.distribution.graph import GROUND, Graph, Links, count_below
+from reliability.distribution.plans import (
+    CUT_SHORT,
+    NORMAL,
+    Effort,
+    Outage,
+    Search,
+    best_plans,
+    can_feed,
+    forget_plans,
+    is_fixed,
+    is_live,
+)
 from reliability.model.arrays import Floats, Ints
-from reliability.runtime.compiling import compiled
+from reliability.runtime.compiling import borrowed, compiled
 
-MAX_SCENARIOS = 4096
-_UP, _DOWN = 1, 2
+MAX_UNCERTAIN = 12
 
 
-class Net(NamedTuple):
-    """By node, but for the options, which are in order of ``near``, and the sources.
+class Restored(NamedTuple):
+    """The outcome, and working space.
 
-    ``sums`` runs over customers and average MW. ``flow_mw`` and ``capacity_mw`` are those of the
-    component above a node, or of the source at a root; ``limit`` is the nearest node at or above with a
-    finite one. An option is a tie to ``far`` or, if that is -1, the source ``option_source``.
+    ``back`` has by node the rate that is only momentary, and the hours that are saved; ``fed`` has by
+    fault the same in customers, and the MWh saved. ``worst`` has how far the searches got, and
+    ``doubt_mwh`` what better plans could save. The ``gates`` are rows of edge, origin, target and the bit
+    of their source among the ``uncertain`` ones. The nodes ``touched`` are fed with some ``chance`` in the
+    present stage, and those ``spared`` with the chance ``so_far`` in every stage.
     """
 
-    parent: Ints
-    end: Ints
-    source: Ints
-    sums: Floats
-    peak_mw: Floats
-    flow_mw: Floats
-    capacity_mw: Floats
-    limit: Ints
-    near: Ints
-    far: Ints
-    option_source: Ints
-    option_h: Floats
-    option_mw: Floats
-    availability: Floats
-    limited: bool
+    back: Floats
+    fed: Floats
+    worst: Ints
+    doubt_mwh: Floats
+    gates: Ints
+    uncertain: Ints
+    dead: Ints
+    touched: Ints
+    chance: Floats
+    spared: Ints
+    so_far: Floats
 
 
-class Stage(NamedTuple):
-    """``zone`` is the top of each node's block, and ``cuts`` is ``zone above * nodes + top`` for each."""
+def restored_for(graph: Graph, faults: int) -> Restored:
+    nodes = len(graph.trees.end)
+    dead, touched, spared = np.zeros((3, nodes), dtype=np.int64)
+    return Restored(
+        back=np.zeros((nodes, 2)),
+        fed=np.zeros((faults, 3)),
+        worst=np.zeros(1, dtype=np.int64),
+        doubt_mwh=np.zeros(1),
+        gates=np.zeros((2 * len(graph.edges.closed), 4), dtype=np.int64),
+        uncertain=np.zeros(MAX_UNCERTAIN, dtype=np.int64),
+        dead=dead,
+        touched=touched,
+        chance=np.zeros(nodes),
+        spared=spared,
+        so_far=np.zeros(nodes),
+    )
 
-    time_h: float
-    zone: Ints
-    cuts: Ints
 
+class Events(NamedTuple):
+    """The faults from each ``first`` on have the same trip and sites. Stages begin at ``times_h``."""
 
-class Scratch(NamedTuple):
-    """What has been fed in the plan with the present ``mark``.
-
-    A limit is a node, or an option numbered after the nodes. ``above`` leads from a node or option that
-    was fed to the next limit towards its source, and ``taken_mw`` is what the plan draws through each.
-    The sources that may be down are ``decided`` one by one; ``mark[1]`` counts them.
-    """
-
-    mark: Ints
-    fed: Ints
-    above: Ints
-    bound_mw: Floats
-    taken_mw: Floats
-    drawn: Ints
-    queue: Ints
-    block: Ints
-    status: Ints
-    tried: Ints
-    decided: Ints
+    faults: Faults
+    trips: Trips
+    first: Ints
+    times_h: Floats
 
 
 @compiled
 def restore(
-    net: Net,
-    stage: Stage,
-    s: Scratch,
-    top: Ints,
-    extra: Ints,
-    weight: Floats,
-    hours: Floats,
-    out: Floats,
-) -> int:
-    """For each dead zone, take ``weight`` off the ``hours`` of what comes back, and say what stays ``out``.
-
-    ``extra`` is a faulted device, which joins the block below it to the zone, or -1. ``hours`` holds
-    differences from node to node. Returns how many zones had more scenarios than could be followed.
-    """
-    unfinished, reachable = 0, False
-    for case in range(len(top)):
-        first, last = top[case], net.end[top[case]]
-        hours[first] += weight[case]
-        hours[last] -= weight[case]
-        out[case, 0], out[case, 1] = (
-            net.sums[last, 0] - net.sums[first, 0],
-            net.sums[last, 1] - net.sums[first, 1],
-        )
-        low, high = _count_below(net.near, first), _count_below(net.near, last)
-        if case == 0 or first != top[case - 1]:
-            # Ties within what was cut off restore nothing on their own.
-            reachable = False
-            for far in net.far[low:high]:
-                if not first <= far < last:
-                    reachable = True
-                    break
-        s.mark[1] = 0
-        for scenario in range(MAX_SCENARIOS if reachable else 0):
-            s.mark[0] += 1
-            count = _plan(net, stage, s, first, extra[case], low, high)
-            chance = 1.0
-            for source in s.decided[: s.mark[1]]:
-                chance *= (
-                    net.availability[source]
-                    if s.status[source] == _UP
-                    else 1 - net.availability[source]
-                )
-            for v in s.queue[:count]:
-                stop = v + 1 if net.limited else net.end[v]
-                hours[v] -= weight[case] * chance
-                hours[stop] += weight[case] * chance
-                out[case, 0] -= chance * (net.sums[stop, 0] - net.sums[v, 0])
-                out[case, 1] -= chance * (net.sums[stop, 1] - net.sums[v, 1])
-            # The next scenario is the one in which the last source that was up is down.
-            ending = scenario == MAX_SCENARIOS - 1
-            while s.mark[1] and (ending or s.status[s.decided[s.mark[1] - 1]] == _DOWN):
-                s.mark[1] -= 1
-                s.status[s.decided[s.mark[1]]] = 0
-            unfinished += ending
-            if not s.mark[1]:
+    graph: Graph, links: Links, events: Events, effort: Effort, s: Search, out: Restored
+) -> None:
+    graph, links, events, s, out = borrowed((graph, links, events, s, out))
+    faults, trips, times_h, sums = events.faults, events.trips, events.times_h, graph.trees.sums
+    for event in range(len(events.first) - 1):
+        rows = range(events.first[event], events.first[event + 1])
+        trip, spared = faults.trip[events.first[event]], 0
+        spans = slice(trips.first_span[trip], trips.first_span[trip + 1])
+        opened = trips.edge[trips.first_edge[trip] : trips.first_edge[trip + 1]]
+        for k, edge in enumerate(opened):
+            s.status[edge] = trips.status[trips.first_edge[trip] + k]
+        for stage in range(len(times_h) - 1):
+            since_h, rate, hours = times_h[stage] if stage else 0.0, 0.0, 0.0
+            for row in rows:
+                rate += faults.rate_per_yr[row] * (faults.repair_h[row] > since_h)
+                hours += _hours(faults, row, since_h, times_h[stage + 1])
+            if not rate:
                 break
-            s.status[s.decided[s.mark[1] - 1]] = _DOWN
-    return unfinished
+            outage = Outage(trips.start[spans], trips.stop[spans], times_h[stage])
+            dead = _mark_dead_zone(graph, links, s, out, outage, faults.sites[events.first[event]])
+            touched, doubt_mw = _feed_from_gates(graph, links, s, out, outage, opened, effort)
+            out.doubt_mwh[0] += hours * doubt_mw
+
+            # An interruption is momentary where the supply is back in the first stage, and stays.
+            customers = mw = gained = 0.0
+            for node in out.touched[: touched * (stage == 0)]:
+                out.spared[spared], spared = node, spared + 1
+            for node in out.spared[:spared]:
+                now = min(out.so_far[node], out.chance[node]) if stage else out.chance[node]
+                change, out.so_far[node] = now - out.so_far[node] * (stage > 0), now
+                out.back[node, 0] += rate * change
+                gained += change * (sums[node + 1, 0] - sums[node, 0])
+            for node in out.touched[:touched]:
+                chance, out.chance[node] = out.chance[node], 0.0
+                out.back[node, 1] += hours * chance
+                customers += chance * (sums[node + 1, 0] - sums[node, 0])
+                mw += chance * (sums[node + 1, 1] - sums[node, 1])
+            for row in rows:
+                own_h = _hours(faults, row, since_h, times_h[stage + 1])
+                out.fed[row, 0] += (
+                    faults.rate_per_yr[row] * gained * (faults.repair_h[row] > since_h)
+                )
+                out.fed[row, 1] += own_h * customers
+                out.fed[row, 2] += own_h * mw
+            for node in out.dead[:dead]:
+                s.dead[node] = False
+        for edge in opened:
+            s.status[edge] = NORMAL
 
 
 @compiled
-def _count_below(values: Ints, limit: int) -> int:
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
-    return low
+def _hours(faults: Faults, row: int, since_h: float, until_h: float) -> float:
+    return float(faults.rate_per_yr[row] * max(min(faults.repair_h[row], until_h) - since_h, 0.0))
 
 
 @compiled
-def _piece(net: Net, stage: Stage, top: int, extra: int, node: int) -> int:
-    """The top of the piece that holds a node below ``top``, or -1 if it is in the dead zone."""
-    size = len(net.end)
-    zone = extra if 0 <= extra <= node < net.end[extra] else stage.zone[top]
-    if stage.zone[node] == zone:
-        return -1
-    return int(stage.cuts[_count_below(stage.cuts, zone * size + node + 1) - 1] % size)
-
-
-@compiled
-def _plan(net: Net, stage: Stage, s: Scratch, top: int, extra: int, low: int, high: int) -> int:
-    """Use the options, certain ones first, until none adds anything. The queue gets what is fed."""
-    count, mark, doubting = 0, s.mark[0], False
-    while True:
-        before, o, decided = count, low, False
-        while o < high and not decided:
-            option, near, far, source = o, net.near[o], net.far[o], net.option_source[o]
-            piece, o = _piece(net, stage, top, extra, near), o + 1
-            if piece < 0 or net.option_h[option] > stage.time_h or source < 0:
-                continue
-            if s.fed[near if net.limited else piece] == mark:
-                o = o if net.limited else _count_below(net.near, net.end[piece])
-                continue
-            if top <= far < net.end[top]:
-                other = far if net.limited else _piece(net, stage, top, extra, far)
-                if other < 0 or s.fed[other] != mark:
-                    continue
-            elif (
-                net.availability[source] < 1
-                and source != net.source[top]
-                and s.tried[source] != mark
+def _mark_dead_zone(
+    graph: Graph, links: Links, s: Search, out: Restored, outage: Outage, sites: Ints
+) -> int:
+    count = done = 0
+    for node in sites:
+        if node >= 0 and not s.dead[node]:
+            s.dead[node], out.dead[count], count = True, node, count + 1
+    while done < count:
+        node, done = out.dead[done], done + 1
+        for link in range(links.first[node], links.first[node + 1]):
+            beside = links.neighbour[link]
+            if (
+                beside != GROUND
+                and not s.dead[beside]
+                and is_fixed(graph, s, outage, links.edge[link])
             ):
-                if s.status[source] == _DOWN or net.availability[source] == 0 or not doubting:
-                    continue
-                s.tried[source], decided = mark, True
-                if not s.status[source]:
-                    s.status[source], s.decided[s.mark[1]] = _UP, source
-                    s.mark[1] += 1
-            if net.limited:
-                count = _grow(net, stage, s, top, extra, option, count)
-            else:
-                s.fed[piece], s.queue[count], count = mark, piece, count + 1
-        if count == before and doubting and not decided:
-            return count
-        doubting = count == before
-
-
-@compiled
-def _grow(net: Net, stage: Stage, s: Scratch, top: int, extra: int, option: int, count: int) -> int:
-    """Feed blocks outwards from an option while they fit. ``block`` lists where each is entered from."""
-    size, mark, far = len(net.end), s.mark[0], net.far[option]
-    gate, inside = size + option, top <= far < net.end[top]
-    s.above[gate] = -1 if far < 0 else _limit_of(s, far) if inside else net.limit[far]
-    s.bound_mw[gate], s.fed[gate] = net.option_mw[option], mark
-    s.block[0, 0], s.block[0, 1], waiting, done = net.near[option], gate, 1, 0
-    while done < waiting:
-        entry, start, found = s.block[done, 0], count, waiting
-        _feed(net, s, entry, s.block[done, 1])
-        s.queue[count], count, done, at, fits = entry, count + 1, done + 1, count, True
-        while at < count and fits:
-            v, at = s.queue[at], at + 1
-            fits = _draw(net, s, top, _limit_of(s, v), net.peak_mw[v])
-            beside = net.parent[v]
-            while beside < net.end[v]:
-                if beside >= top and s.fed[beside] != mark:
-                    if stage.zone[beside] == stage.zone[v]:
-                        _feed(net, s, beside, v)
-                        s.queue[count], count = beside, count + 1
-                    elif _piece(net, stage, top, extra, beside) >= 0:
-                        s.block[waiting, 0], s.block[waiting, 1], waiting = beside, v, waiting + 1
-                beside = v + 1 if beside < v else net.end[beside]
-        if not fits:
-            for v in s.queue[start:at]:
-                _draw(net, s, top, _limit_of(s, v), -net.peak_mw[v])
-            for v in s.queue[start:count]:
-                s.fed[v] = 0
-            count, waiting = start, found
+                s.dead[beside], out.dead[count], count = True, beside, count + 1
     return count
 
 
 @compiled
-def _limit_of(s: Scratch, fed: int) -> int:
-    return fed if s.bound_mw[fed] < np.inf else int(s.above[fed])
+def _find_gates(graph: Graph, s: Search, out: Restored, outage: Outage, opened: Ints) -> int:
+    """The edges that tripped, and the options of what is out or of the idle trees that those reach."""
+    trees, options, count = graph.trees, graph.options, 0
+    for edge in opened:
+        one, other = graph.edges.one[edge], graph.edges.other[edge]
+        origin, target = (one, other) if is_live(graph, outage, one) else (other, one)
+        if is_live(graph, outage, origin) and can_feed(graph, s, outage, edge, target):
+            out.gates[count, 0], out.gates[count, 1], out.gates[count, 2] = edge, origin, target
+            count += 1
+    s.counters[1] += 1
+    span, spans, idle = 0, len(outage.start), 0
+    while span < spans + idle:
+        start = outage.start[span] if span < spans else s.queue[span - spans]
+        stop, span = outage.stop[span] if span < spans else trees.end[start], span + 1
+        for option in range(count_below(options.near, start), count_below(options.near, stop)):
+            near, far, edge = options.near[option], options.far[option], options.edge[option]
+            if not can_feed(graph, s, outage, edge, near):
+                continue
+            if is_live(graph, outage, far):
+                out.gates[count, 0], out.gates[count, 1], out.gates[count, 2] = edge, far, near
+                count += 1
+            elif trees.main[far] < 0 and s.seen[trees.root[far]] != s.counters[1]:
+                s.seen[trees.root[far]], s.queue[idle], idle = (
+                    s.counters[1],
+                    trees.root[far],
+                    idle + 1,
+                )
+    return count
 
 
 @compiled
-def _feed(net: Net, s: Scratch, node: int, origin: int) -> None:
-    """Note that a node is fed from a neighbour, or from an option."""
-    s.fed[node], s.above[node], s.drawn[node] = s.mark[0], _limit_of(s, origin), 0
-    s.bound_mw[node] = np.inf if origin >= len(net.end) else net.capacity_mw[max(node, origin)]
+def _set_room(graph: Graph, links: Links, s: Search, outage: Outage, origin: int) -> None:
+    """The limits above a live node still carry their normal peak, less what was cut off behind them."""
+    trees = graph.trees
+    limit = s.limit[origin] = links.next_limit[origin]
+    while limit >= 0:
+        peak_mw = trees.sums[trees.end[limit], 2] - trees.sums[limit, 2]
+        for span in range(len(outage.start)):
+            start, stop = max(outage.start[span], limit), min(outage.stop[span], trees.end[limit])
+            peak_mw -= max(trees.sums[stop, 2] - trees.sums[start, 2], 0.0)
+        s.room_mw[limit] = links.limit_mw[limit] - peak_mw
+        s.above[limit] = links.next_limit[trees.parent[limit]] if trees.parent[limit] >= 0 else -1
+        limit = s.above[limit]
 
 
 @compiled
-def _draw(net: Net, s: Scratch, top: int, limit: int, mw: float) -> bool:
-    """Draw power through a limit and all those above it. Returns whether every one has room."""
-    fits = True
-    while limit >= 0 and mw != 0:
-        if s.drawn[limit] != s.mark[0]:
-            s.drawn[limit], s.taken_mw[limit] = s.mark[0], 0.0
-        s.taken_mw[limit] += mw
-        taken_mw = s.taken_mw[limit]
-        if s.fed[limit] == s.mark[0]:
-            room_mw, limit = s.bound_mw[limit], s.above[limit]
-        else:
-            # It still carries its usual load, less any that was cut off behind it.
-            usual_mw = net.flow_mw[limit] - net.flow_mw[top] * (limit < top < net.end[limit])
-            room_mw = net.capacity_mw[limit] - usual_mw
-            limit = net.limit[net.parent[limit]] if net.parent[limit] >= 0 else -1
-        fits &= taken_mw <= room_mw + 1e-9
-    return fits
+def _feed_from_gates(
+    graph: Graph,
+    links: Links,
+    s: Search,
+    out: Restored,
+    outage: Outage,
+    opened: Ints,
+    effort: Effort,
+) -> tuple[int, float]:
+    """Set the chance that each node is fed. Returns how many have any, and the MW that are in doubt."""
+    gates, uncertain, touched, doubt_mw = (
+        out.gates[: _find_gates(graph, s, out, outage, opened)],
+        0,
+        0,
+        0.0,
+    )
+    for gate in gates:
+        source = gate[0] if gate[1] == GROUND else graph.trees.main[gate[1]]
+        if gate[1] != GROUND:
+            _set_room(graph, links, s, outage, gate[1])
+        gate[3] = 0
+        # The feeder's own source was up when the fault came.
+        own = graph.trees.main[outage.start[0]]
+        if (
+            graph.edges.availability[source] < 1
+            and source != own
+            and gate[0] != links.supply[gate[2]]
+        ):
+            place = 0
+            while place < uncertain and out.uncertain[place] != source:
+                place += 1
+            if place == MAX_UNCERTAIN:
+                out.worst[0], doubt_mw = CUT_SHORT, np.inf
+            elif place == uncertain:
+                out.uncertain[place], uncertain = source, uncertain + 1
+            gate[3] = 1 << place
+    own_effort = Effort(effort.work >> (uncertain // 2), effort.step_mw, effort.load_factor)
+    for up in range((1 << uncertain) * (len(gates) > 0)):
+        chance, size = 1.0, 0
+        for place, source in enumerate(out.uncertain[:uncertain]):
+            availability = graph.edges.availability[source]
+            chance *= availability if up >> place & 1 else 1 - availability
+        for gate in gates:
+            if gate[3] & up == gate[3]:
+                s.edge[size], s.origin[size], s.target[size], size = (
+                    gate[0],
+                    gate[1],
+                    gate[2],
+                    size + 1,
+                )
+        if not chance:
+            continue
+        plans, outcome, more_mw = best_plans(graph, links, s, outage, size, own_effort)
+        out.worst[0], doubt_mw = max(out.worst[0], outcome), doubt_mw + chance * more_mw
+        for node in s.listed[: s.counters[2]]:
+            if not out.chance[node]:
+                out.touched[touched], touched = node, touched + 1
+            out.chance[node] += chance * s.plans[node] / plans
+        forget_plans(s)
+    return touched, doubt_mw

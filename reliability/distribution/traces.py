@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliability.distribution.faults import Faults, effects_of, net_of, protecting
+from reliability.distribution.effects import effects_of
+from reliability.distribution.faults import Faults, TripList, protecting
+from reliability.distribution.graph import graph_of
 from reliability.model.arrays import Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, shown
-from reliability.model.feeders import FIRST_DEVICE, FIRST_PROTECTIVE, Feeders
+from reliability.model.feeder_tables import FIRST_DEVICE, FIRST_PROTECTIVE
+from reliability.model.feeders import Feeders
 from reliability.model.radial import nearest
 
 
@@ -50,7 +53,7 @@ def segments(grid: DistributionSystem) -> pd.DataFrame:
     heads = {
         "segment": segment_of(f),
         "feeder": feeder_of(f),
-        "source": nearest(f.forest, np.zeros(len(f.live), dtype=bool)),
+        "source": f.root,
     }
     names = pd.Index(f.components.names.labels, name="component")[closed]
     return pd.DataFrame(
@@ -141,17 +144,27 @@ def analysis_sets(grid: DistributionSystem, name: Any) -> dict[str, list[Any]]:
     loss = heads[np.isin(guard[heads], path)]
     on_path = np.isin(loss, path)
     above = loss[on_path & (loss != own)]
-    # One fault in each, lasting an hour beyond all switching, shows whether this segment is back.
-    times_h = np.r_[f.components.switching_h, f.sources.switching_h]
-    done_h, ones = float(times_h[np.isfinite(times_h)].max()), np.ones(len(above))
-    faults, watched = (
-        Faults(above, above, np.full(len(above), -1), guard[above], ones, ones + done_h),
-        np.zeros((len(guard), 2)),
+    if f.meshed[path].any():
+        raise InputError(
+            f"{shown(name)} is fed over parallel paths, and these sets are for radial feeders"
+        )
+    limited, one = graph_of(f), np.ones(1)
+    free = limited._replace(
+        edges=limited.edges._replace(capacity_mw=limited.edges.capacity_mw + np.inf)
     )
-    watched[own] = 1
+    # A fault in each, after all switching, shows whether this segment is back.
+    faults = [
+        Faults(top[:1], np.array([[top[0], -1]]), guard[top], one, one) for top in above[:, None]
+    ]
     reach, enough = (
-        effects_of(f, net_of(f, watched, limits), faults, done_h).by_fault[:, 1] < 1 - 1e-9
-        for limits in (False, True)
+        np.array(
+            [
+                effects_of(f, graph, own_fault, TripList(graph), np.inf).by_node[own, 1] < 1 - 1e-9
+                for own_fault in faults
+            ],
+            dtype=bool,
+        )
+        for graph in (free, limited)
     )
     sets = {
         "L": loss,

@@ -15,6 +15,7 @@ import pandas as pd
 
 from reliability.io import plant_lists
 from reliability.io.columns import score_for
+from reliability.io.foreign import warn_of_congestion
 from reliability.io.headers import COLUMNS, SERIES, table_named
 from reliability.io.options import Log, Options
 from reliability.io.sheets import WORKBOOKS, Score, Sheet, Workbook, read_csv, text_of
@@ -95,11 +96,14 @@ def read_logged(
             manifest if files.get("load") is None else {**manifest, "step_h": None, "years": None}
         )
         uncertainty = manifest.get("load_uncertainty")
-        return System(
+        system = System(
             **tables | load_arguments(tables["load"], settings),
             load_uncertainty=dict(uncertainty) if isinstance(uncertainty, list) else uncertainty,
             sharing=manifest.get("sharing", "priority"),
         )
+    if "branches" in tables and not manifest:
+        warn_of_congestion(system, path)
+    return system
 
 
 def _read(

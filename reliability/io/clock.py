@@ -109,7 +109,7 @@ def whole_numbers(sheet: Sheet, column: str) -> Ints:
             column,
             f"{cells[first]!r} is not a whole number",
         )
-    return np.array([int(match[1]) for match in found if match], dtype=np.int64)[code]
+    return np.asarray(np.array([int(match[1]) for match in found if match])[code], dtype=np.int64)
 
 
 def _parts(cell: str) -> tuple[str, int, float]:

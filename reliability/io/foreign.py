@@ -7,6 +7,7 @@ import pandas as pd
 
 from reliability.model.errors import InputError, listed, warn
 from reliability.model.input_table import Table, key
+from reliability.model.system import System
 
 
 class LeftOut:
@@ -28,10 +29,10 @@ class LeftOut:
 
 
 def with_outages(
-    table: pd.DataFrame, outages: Any, argument: str, every_name: list[Any]
+    table: pd.DataFrame, outages: Any, argument: str, every_name: list[Any], left: LeftOut
 ) -> pd.DataFrame:
-    """Add outage data: one dict for all rows, a table by ``name``, or one with a row for each of
-    ``every_name``.
+    """Add outage data: one dict for all rows, or a table by ``name``, by ``group``, or with a row for
+    each of ``every_name``. A row that is not among those may go without, and then never fails.
     """
     if not len(table):
         return table
@@ -42,9 +43,17 @@ def with_outages(
         )
     if isinstance(outages, Mapping) and all(map(pd.api.types.is_scalar, outages.values())):
         return table.assign(**outages)
-    given = Table(argument, outages)
+    given, own, required = (
+        Table(argument, outages),
+        table["name"].map(key),
+        set(map(key, every_name)),
+    )
     if "name" in given:
         names = given.names("row").labels
+    elif "group" in given and "group" in table:
+        names, own = given.cells("group", required=True), table["group"].map(key)
+        given.refuse(pd.Index(names).duplicated(), "group", "{} appears twice")
+        required = {*own, *map(key, names)}
     elif len(given) == len(every_name):
         names = every_name
     else:
@@ -52,23 +61,24 @@ def with_outages(
             f"it needs a name column, or a row for each of the {len(every_name)} in the file",
             table=argument,
         )
-    data = given.frame.set_axis([key(name) for name in names]).drop(
-        columns=table.columns, errors="ignore"
-    )
-    own = table["name"].map(key)
+    data = given.frame.set_axis([key(name) for name in names])
     for wrong, cause in (
-        (set(own) - set(data.index), "has no row for"),
-        (set(data.index) - set(map(key, every_name)), "names the unknown"),
+        ((set(own) & required) - set(data.index), "has no row for"),
+        (set(data.index) - required - set(own), "names the unknown"),
     ):
         if wrong:
             raise InputError(f"it {cause} {listed(sorted(wrong))}", table=argument)
-    return table.join(data.loc[own].set_axis(table.index))
+    firm = ~own.isin(data.index)
+    data = data.drop(columns=table.columns, errors="ignore").reindex(own).set_axis(table.index)
+    if firm.any():
+        left.note(f"the outages of what {argument} does not name", own[firm])
+        data.loc[firm, "forced_outage_rate"] = 0.0
+    return table.join(data)
 
 
-def firm_rows(table: pd.DataFrame, firm: pd.DataFrame) -> pd.DataFrame:
-    """The table with more rows, which never fail."""
-    return (
-        pd.concat([table, firm.assign(forced_outage_rate=0.0)], ignore_index=True)
-        if len(firm)
-        else table
-    )
+def warn_of_congestion(system: System, source: object) -> None:
+    """Warn if the network sheds load at the peak with nothing out, which often shows bad ratings."""
+    from reliability.network.congestion import intact_shedding
+
+    if cause := intact_shedding(system):
+        warn(f"{source}: {cause}")

@@ -10,7 +10,7 @@ from reliability.io.case import PathLike, naming_files
 from reliability.io.sheets import checked_file
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, shown
-from reliability.model.feeders import KINDS, SOURCE_KINDS
+from reliability.model.feeder_tables import KINDS, SOURCE_KINDS
 
 _LOAD = {"customers", "average_mw", "peak_mw"}
 

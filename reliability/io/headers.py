@@ -164,6 +164,10 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         "normally_open": (FLAG, "open"),
         "capacity_mw": ("power", "capacity rating"),
         "fail_to_clear": ("share", ""),
+        "temporary_rate_per_yr": ("", ""),
+        "fuse_saving": (FLAG, ""),
+        "planned_rate_per_yr": ("", ""),
+        "planned_h": ("hours", ""),
     },
     "loads": {
         "name": (TEXT, "id loadpoint"),
@@ -171,7 +175,10 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         "customers": ("", "numberofcustomers"),
         "average_mw": ("power", "average averageload"),
         "peak_mw": ("power", "peak peakload"),
+        "cost_per_kw": ("", ""),
+        "cost_per_kwh": ("", ""),
     },
+    "coordinates": {"node": (TEXT, "bus"), "x": ("", "longitude lon"), "y": ("", "latitude lat")},
     "sources": {
         "name": (TEXT, "id"),
         "node": (TEXT, ""),
@@ -183,8 +190,9 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
     },
 }
 COLUMNS["defaults"] = {
-    name: COLUMNS["components"][name]
-    for name in ("type", "failure_rate_per_yr", "failure_rate_per_km_yr", "repair_h", "switching_h")
+    name: kind
+    for name, kind in COLUMNS["components"].items()
+    if name == "type" or name.endswith(("_yr", "_h"))
 }
 # The tables with a row for each step, and the kind of their values.
 SERIES = {"load": "power"} | {

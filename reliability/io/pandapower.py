@@ -1,34 +1,43 @@
 """Networks of pandapower, as transmission systems or as feeders."""
 
-from typing import Any
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from reliability.io.foreign import LeftOut, firm_rows, with_outages
+from reliability.io.foreign import LeftOut
+from reliability.io.transmission import Transmission
 from reliability.model.distribution_system import DistributionSystem
-from reliability.model.errors import InputError, shown
+from reliability.model.errors import InputError, listed, shown, warn
+from reliability.model.grid import BASE_MVA
+from reliability.model.input_table import Table
 from reliability.model.system import System
+from reliability.runtime.extras import extra
 
-_BASE_MVA = 100
-_NOT_READ = (
-    "trafo3w",
-    "dcline",
-    "storage",
-    "ward",
-    "xward",
-    "motor",
-    "asymmetric_load",
-    "asymmetric_sgen",
-    "tcsc",
-    "vsc",
-    "line_dc",
-)
+_UNITS = ("ext_grid", "gen", "sgen")
+_DEMAND = ("load", "motor", "ward", "xward", "shunt", "asymmetric_load")
+_NOT_READ = ("storage", "asymmetric_sgen", "tcsc", "vsc", "line_dc")
 _ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
     "impedance": ("from_bus", "to_bus"),
+    "dcline": ("from_bus", "to_bus"),
 }
+_WINDINGS = ("hv", "mv", "lv")
+_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+# pandapower's load flow splits a switch's impedance so that its resistance is twice its reactance.
+_SWITCH_X_PER_Z = 5**-0.5
+# Columns of MATPOWER's branch table.
+_X, _TAP, _SHIFT = 3, 8, 9
+
+
+class _InService(NamedTuple):
+    """The rows of each table that count, and what was left out."""
+
+    tables: dict[str, pd.DataFrame]
+    left: LeftOut
 
 
 def from_pandapower(
@@ -37,108 +46,56 @@ def from_pandapower(
     """A transmission system. Elements are named by table and index, such as "gen 3"; buses by index.
 
     The arguments are as for :func:`read_matpower`. Generators and external grids give ``max_p_mw``, or
-    generators else their set-point. A closed switch between buses is a branch that never fails.
+    generators that are no slack else their set-point. Reactances and phase shifts are those of
+    pandapower's own load flow, at the present taps. A closed switch between buses is a branch that
+    never fails. A three-winding transformer is three branches, such as "trafo3w 0 hv", that meet at a
+    bus "trafo3w 0".
     """
-    left, live = _in_service(net)
-    units = []
-    for kind in ("ext_grid", "gen", "sgen"):
-        table = live[kind]
-        mw = _column(table, "max_p_mw", np.nan).fillna(
-            _column(table, "p_mw", np.nan) * _column(table, "scaling", 1)
-        )
-        if mw.isna().any():
-            raise InputError(
-                "the capacity is missing",
-                table=f"net.{kind}",
-                row=mw.isna().idxmax(),
-                column="max_p_mw",
-            )
-        left.note("the demand of generators that only draw power", _names(kind, table[mw < 0]))
-        units.append(
-            pd.DataFrame(
-                {
-                    "name": _names(kind, table),
-                    "bus": table["bus"].to_numpy(np.int64),
-                    "capacity_mw": mw.clip(lower=0).to_numpy(),
-                }
-            )
-        )
-    by_bus = (
-        (live["load"]["p_mw"] * live["load"]["scaling"])
-        .groupby(live["load"]["bus"])
-        .sum()
-        .reindex(live["bus"].index, fill_value=0)
-    )
-    giving, switches, branches = by_bus[by_bus < 0], live["switch"], []
-    for kind, ends in _ENDS.items():
-        opened = live[kind].index.isin(
-            switches["element"][(switches["et"] == kind[0]) & ~switches["closed"]]
-        )
-        left.note("branches behind an open switch", _names(kind, live[kind][opened]))
-        table = live[kind][~opened]
-        reactance_pu, rating_mw = _electrical(net, kind, table)
-        columns = {
-            "from_bus": table[ends[0]].astype(np.int64),
-            "to_bus": table[ends[1]].astype(np.int64),
-            "reactance_pu": reactance_pu,
-            "rating_mw": rating_mw,
-        }
-        branches.append(pd.DataFrame({"name": _names(kind, table), **columns}, table.index))
-    left.note(
-        "phase shifts",
-        _names(
-            "trafo",
-            live["trafo"][
-                (live["trafo"]["shift_degree"] != 0)
-                | (_column(live["trafo"], "tap_step_degree", 0) != 0)
-            ],
-        ),
-    )
-    left.note(
-        "separate outages of parallel circuits",
-        [
-            n
-            for kind in ("line", "trafo")
-            for n in _names(kind, live[kind][live[kind]["parallel"] > 1])
-        ],
-    )
-    ties = switches[(switches["et"] == "b") & switches["closed"]]
+    live, left = _in_service(net)
     unit_names, branch_names = (
-        [n for kind in kinds for n in _names(kind, net[kind])]
-        for kinds in (("ext_grid", "gen", "sgen"), _ENDS)
+        [name for kind in kinds for name in _names(kind, net[kind])]
+        for kinds in (_UNITS, ("line", "trafo", "impedance"))
     )
-    system = System(
-        firm_rows(
-            with_outages(_together(units), unit_outages, "unit_outages", unit_names),
-            pd.DataFrame(
-                {
-                    "name": [f"injection at {bus}" for bus in giving.index],
-                    "bus": giving.index,
-                    "capacity_mw": -giving.to_numpy(),
-                }
-            ),
-        ),
-        [by_bus.clip(lower=0).sum()] if load is None else load,
-        {
-            "name": by_bus.index,
-            "peak_load_mw": by_bus.clip(lower=0).to_numpy(),
-            "voltage_kv": live["bus"]["vn_kv"].to_numpy(),
-        },
-        firm_rows(
-            with_outages(_together(branches), branch_outages, "branch_outages", branch_names),
-            pd.DataFrame(
-                {
-                    "name": _names("switch", ties),
-                    "from_bus": ties["bus"],
-                    "to_bus": ties["element"],
-                    "reactance_pu": 0.0,
-                    "rating_mw": np.inf,
-                }
-            ),
-        ),
+    grid = Transmission(left, unit_names, branch_names)
+    grid.add_buses(live["bus"].index, live["bus"]["vn_kv"])
+    grid.add_buses(_names("trafo3w", live["trafo3w"]), live["trafo3w"]["vn_hv_kv"])
+    for kind in _UNITS:
+        table, mw = live[kind], _capacity_mw(kind, live[kind])
+        grid.add_demand(table["bus"][mw < 0], -mw[mw < 0])
+        units = {"name": _names(kind, table), "bus": table["bus"].astype(np.int64)}
+        grid.add_units(pd.DataFrame(units | {"capacity_mw": mw.clip(lower=0)}))
+    for kind in _DEMAND:
+        grid.add_demand(live[kind]["bus"], _demand_mw(net, kind, live[kind]))
+
+    branches, switches = _branches(net, live), live["switch"]
+    branches = branches.join(_reactances(net), on="name")
+    places = dict(iter(switches.groupby(["kind", "element", "bus"])))
+    opened = pd.Series(False, branches.index)
+    for row in branches.itertuples() if places else ():
+        for bus in (row.from_bus, row.to_bus):
+            if (own := places.get((row.kind, row.element, bus))) is not None:
+                opened[row.Index] |= not own["closed"].all()
+                limit_mw = min(branches.at[row.Index, "rating_mw"], own["rating_mw"].min())
+                branches.at[row.Index, "rating_mw"] = limit_mw
+    left.note("branches behind an open switch", branches["name"][opened])
+    left.note("separate outages of parallel circuits", branches["name"][branches["parallel"] > 1])
+    grid.add_branches(branches[~opened].drop(columns=["kind", "element", "parallel", "length_km"]))
+
+    links = live["dcline"]
+    left.note("the losses of DC lines", _names("dcline", links))
+    link_mw = _column(links, "max_p_mw", np.nan).fillna(links["p_mw"].abs())
+    grid.add_branches(
+        _between("dcline", links).assign(
+            rating_mw=link_mw, reverse_rating_mw=0.0, controllable=True
+        )
     )
-    left.report()
-    return system
+    ties = switches[(switches["kind"] == "bus") & switches["closed"]]
+    ohm, kv = _column(ties, "z_ohm", 0) * _SWITCH_X_PER_Z, ties["bus"].map(net["bus"]["vn_kv"])
+    ends = {"name": _names("switch", ties), "from_bus": ties["bus"], "to_bus": ties["element"]}
+    grid.add_switches(
+        pd.DataFrame(ends).assign(reactance_pu=ohm * BASE_MVA / kv**2, rating_mw=ties["rating_mw"])
+    )
+    return grid.system(unit_outages, branch_outages, load)
 
 
 def feeders_from_pandapower(
@@ -146,68 +103,67 @@ def feeders_from_pandapower(
 ) -> DistributionSystem:
     """A distribution system. ``defaults`` gives outage data by kind, as for ``DistributionSystem``.
 
-    Switches of type "CB" are breakers; open ones are ties. External grids are the main sources.
-    ``customers`` is one number for all loads or one for each, unless ``net.load`` has that column.
+    Switches of type "CB" are breakers. Open switches, and lines out of service, are ties; such a line
+    takes the switching time of a switch unless lines have their own. External grids are the main
+    sources, up to ``max_p_mw``. ``customers`` is one number for all loads or one for each, unless
+    ``net.load`` has that column. Circuits in ``parallel`` have no breakers of their own, so a fault on
+    any takes out all: they are in series here, each with the capacity of all.
     """
-    left, live = _in_service(net)
-    loads, switches, rows = live["load"], live["switch"], []
+    live, left = _in_service(net, idle_lines=True)
+    loads, grids = live["load"], live["ext_grid"]
     if customers is None and "customers" not in loads:
         raise InputError(
             "customers: pandapower has none; give a number for all loads, or one for each"
         )
-    placed: dict[tuple[str, int, int], Any] = {}
-    for index, switch in switches.iterrows():
-        place = switch["et"], switch["element"], switch["bus"]
-        far = switch["element"] if switch["et"] == "b" else f"behind switch {index}"
-        rows.append(
-            {
-                "name": f"switch {index}",
-                "kind": "breaker" if switch["type"] == "CB" else "switch",
-                "normally_open": not switch["closed"],
-                "from_node": switch["bus"]
-                if switch["et"] == "b"
-                else placed.get(place, switch["bus"]),
-                "to_node": far,
-            }
+    rows, behind = _switch_rows(live["switch"])
+    branches, idle = _branches(net, live), set(net["line"].index[~net["line"]["in_service"]])
+    for branch in branches.itertuples():
+        one, other = (
+            behind.get((branch.kind, branch.element, bus), bus)
+            for bus in (branch.from_bus, branch.to_bus)
         )
-        placed[place] = far
-    for kind, own_kind in (("line", "line"), ("trafo", "transformer"), ("impedance", "line")):
-        table = live[kind]
-        for (index, row), mw in zip(
-            table.iterrows(), _electrical(net, kind, table)[1], strict=True
-        ):
-            one, other = (placed.get((kind[0], index, row[end]), row[end]) for end in _ENDS[kind])
-            rows.append(
-                {
-                    "name": f"{kind} {index}",
-                    "kind": own_kind,
-                    "from_node": one,
-                    "to_node": other,
-                    "length_km": row.get("length_km"),
-                    "capacity_mw": mw,
-                }
-            )
-    left.note(
-        "generators, which pandapower does not say can run an island",
-        [n for kind in ("gen", "sgen") for n in _names(kind, live[kind])],
-    )
-    count = (
-        loads["customers"]
-        if customers is None
-        else pd.Series(customers, net["load"].index)[loads.index]
-    )
+        names = [
+            branch.name,
+            *(f"{branch.name} circuit {k + 1}" for k in range(1, branch.parallel)),
+        ]
+        nodes = [one, *(f"before {name}" for name in names[1:]), other]
+        own = {
+            "kind": "transformer" if "trafo" in branch.kind else "line",
+            "length_km": branch.length_km,
+            "capacity_mw": branch.rating_mw,
+        }
+        rows += [
+            own | {"name": name, "from_node": nodes[k], "to_node": nodes[k + 1]}
+            for k, name in enumerate(names)
+        ]
+        if branch.kind == "line" and branch.element in idle:
+            rows[-1] |= {"normally_open": True, "switching_h": _tie_switching_h(defaults)}
+    if (doubled := branches["name"][branches["parallel"] > 1]).size:
+        warn(
+            f"pandapower network: a fault on one circuit of {listed(doubled, 4)} takes out all that are "
+            "parallel to it; model each with its own breakers if it does not"
+        )
+    for kind in ("gen", "sgen"):
+        left.note("generators, which may not be able to run an island", _names(kind, live[kind]))
+    for kind in ("dcline", *_DEMAND[1:]):
+        drawing = (
+            live[kind] if kind == "dcline" else live[kind][_demand_mw(net, kind, live[kind]) != 0]
+        )
+        left.note("elements with no counterpart", _names(kind, drawing))
+    count = loads["customers"] if customers is None else pd.Series(customers, net["load"].index)
     grid = DistributionSystem(
         rows,
         {
             "name": _names("load", loads),
             "node": loads["bus"],
-            "customers": count,
-            "average_mw": loads["p_mw"] * loads["scaling"],
+            "customers": count[loads.index],
+            "average_mw": _demand_mw(net, "load", loads),
         },
         {
-            "name": _names("ext_grid", live["ext_grid"]),
-            "node": live["ext_grid"]["bus"],
+            "name": _names("ext_grid", grids),
+            "node": grids["bus"],
             "kind": "main",
+            "capacity_mw": _column(grids, "max_p_mw", np.inf),
         },
         defaults=defaults,
     )
@@ -215,79 +171,152 @@ def feeders_from_pandapower(
     return grid
 
 
+def _switch_rows(switches: pd.DataFrame) -> tuple[list[dict[str, Any]], dict[Any, Any]]:
+    """Switches as components, and the node at which a branch now ends for each place that has some."""
+    rows: list[dict[str, Any]] = []
+    behind: dict[Any, Any] = {}
+    for switch in switches.itertuples():
+        place, between_buses = (switch.kind, switch.element, switch.bus), switch.kind == "bus"
+        far = switch.element if between_buses else f"behind switch {switch.Index}"
+        rows.append(
+            {
+                "name": f"switch {switch.Index}",
+                "kind": "breaker" if switch.type == "CB" else "switch",
+                "normally_open": not switch.closed,
+                "from_node": switch.bus if between_buses else behind.get(place, switch.bus),
+                "to_node": far,
+                "capacity_mw": switch.rating_mw,
+            }
+        )
+        behind[place] = far
+    return rows, behind
+
+
+def _tie_switching_h(defaults: Any) -> Any:
+    table = Table("defaults", defaults)
+    times_h = dict(
+        zip(table.cells("type"), table.numbers("switching_h", default=np.nan), strict=True)
+    )
+    line_h = times_h.get("line", np.nan)
+    return times_h.get("switch", np.nan) if np.isnan(line_h) else line_h
+
+
 def _names(kind: str, table: pd.DataFrame) -> list[str]:
     return [f"{kind} {index}" for index in table.index]
 
 
 def _column(table: pd.DataFrame, name: str, default: float) -> pd.Series:
-    return (
-        table[name].astype(float).fillna(default)
-        if name in table
-        else pd.Series(default, table.index, dtype=float)
-    )
+    if name not in table:
+        return pd.Series(default, table.index, dtype=float)
+    return table[name].astype(float).fillna(default)
 
 
-def _together(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-
-
-def _in_service(net: Any) -> tuple[LeftOut, dict[str, pd.DataFrame]]:
-    if not isinstance(net, dict) or "bus" not in net:
+def _in_service(net: Any, idle_lines: bool = False) -> _InService:
+    if not isinstance(net, Mapping) or "bus" not in net:
         raise InputError(f"expected a pandapower network, got {shown(net)}")
     left, live = LeftOut("pandapower network"), {}
-    for kind in ("bus", "ext_grid", "gen", "sgen", "load", *_ENDS):
-        table, ends = net[kind], [] if kind == "bus" else list(_ENDS.get(kind, ["bus"]))
-        on = table["in_service"].astype(bool) & table[ends].isin(
-            net["bus"].index[net["bus"]["in_service"]].tolist()
-        ).all(axis=1)
+    buses = net["bus"].index[net["bus"]["in_service"].astype(bool)].tolist()
+    for kind in ("bus", *_UNITS, *_DEMAND, *_ENDS, "trafo3w"):
+        # A winding at a bus that is out of service is left out later, on its own.
+        table, ends = net[kind], () if kind in ("bus", "trafo3w") else _ENDS.get(kind, ("bus",))
+        on = table["in_service"].astype(bool) | (idle_lines and kind == "line")
+        on &= table[list(ends)].isin(buses).all(axis=1)
         left.note("out of service", _names(kind, table[~on]))
         live[kind] = table[on]
-    switches, known = (
-        net["switch"],
-        {"b": live["bus"].index, "l": live["line"].index, "t": live["trafo"].index},
+    switches = net["switch"].assign(kind=net["switch"]["et"].map(_SWITCHED))
+    attached = [row.element in live[row.kind].index for row in switches.itertuples()]
+    switches = switches[np.array(attached, dtype=bool) & switches["bus"].isin(buses)]
+    mw_per_ka = np.sqrt(3) * switches["bus"].map(net["bus"]["vn_kv"])
+    live["switch"] = switches.astype({"closed": bool}).assign(
+        rating_mw=mw_per_ka * _column(switches, "in_ka", np.inf)
     )
-    attached = [
-        element in known.get(kind, ())
-        for kind, element in zip(switches["et"], switches["element"], strict=True)
-    ]
-    live["switch"] = switches[
-        np.array(attached, dtype=bool) & switches["bus"].isin(live["bus"].index)
-    ].astype({"closed": bool})
     for kind in _NOT_READ:
         left.note("elements with no counterpart", _names(kind, net[kind]) if kind in net else [])
-    left.note("the active power of shunts", bool(net["shunt"]["p_mw"].any()))
-    return left, live
+    return _InService(live, left)
 
 
-def _electrical(net: Any, kind: str, table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Reactances on one base, with the ratio of a transformer folded in, and ratings."""
-    one_kv, other_kv = (table[end].map(net["bus"]["vn_kv"]) for end in _ENDS[kind])
-    share = (
-        _column(table, "parallel", 1)
-        * _column(table, "df", 1)
-        * _column(table, "max_loading_percent", 100).replace(0, np.inf)
-        / 100
-    )
-    if kind == "impedance":
-        return table["xft_pu"] * _BASE_MVA / table["sn_mva"], share * np.inf
-    if kind == "line":
-        ohm = table["x_ohm_per_km"] * table["length_km"] / table["parallel"]
-        return ohm * _BASE_MVA / one_kv**2, (
-            np.sqrt(3) * one_kv * table["max_i_ka"] * share
-        ).fillna(np.inf)
-    tap = 1 + (
-        (_column(table, "tap_pos", np.nan) - _column(table, "tap_neutral", 0))
-        * _column(table, "tap_step_percent", 0)
-        / 100
-    ).fillna(0)
-    high, low = (
-        table[f"vn_{side}_kv"] * tap.where(table["tap_side"] == side, 1) for side in ("hv", "lv")
-    )
-    own_pu = (
-        np.sign(table["vk_percent"])
-        * np.sqrt(table["vk_percent"] ** 2 - table["vkr_percent"] ** 2)
-        / 100
-    )
-    return own_pu * _BASE_MVA / (table["sn_mva"] * table["parallel"]) * (low / other_kv) * (
-        high / one_kv
-    ), table["sn_mva"] * share
+def _capacity_mw(kind: str, table: pd.DataFrame) -> pd.Series:
+    set_mw = _column(table, "p_mw", np.nan) * _column(table, "scaling", 1)
+    # A slack supplies what the rest leave, so its set-point says nothing of its capacity.
+    mw = _column(table, "max_p_mw", np.nan).fillna(set_mw.mask(_column(table, "slack", 0) > 0))
+    for row in mw.index[mw.isna()][:1]:
+        raise InputError("the capacity is missing", table=f"net.{kind}", row=row, column="max_p_mw")
+    return mw.mask((mw == 0) & (set_mw < 0), set_mw)
+
+
+def _demand_mw(net: Any, kind: str, table: pd.DataFrame) -> pd.Series:
+    """What an element draws at nominal voltage."""
+    if kind == "shunt":
+        ratio = (table["bus"].map(net["bus"]["vn_kv"]) / _column(table, "vn_kv", np.nan)).fillna(1)
+        return table["p_mw"] * table["step"] * ratio**2
+    if kind == "motor":
+        mw = table["pn_mech_mw"] * table["loading_percent"] / table["efficiency_percent"]
+    else:
+        mw = table.filter(["p_mw", "ps_mw", "pz_mw", "p_a_mw", "p_b_mw", "p_c_mw"]).sum(axis=1)
+    return mw * _column(table, "scaling", 1)
+
+
+def _between(kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    one, other = (table[end].astype(np.int64) for end in _ENDS[kind])
+    return pd.DataFrame({"name": _names(kind, table), "from_bus": one, "to_bus": other})
+
+
+def _branches(net: Any, live: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Lines, transformers, impedances and windings, with their ends and ratings."""
+
+    def rated(ends: pd.DataFrame, kind: str, nominal_mw: pd.Series) -> pd.DataFrame:
+        table = live[kind]
+        parallel, percent = (
+            _column(table, "parallel", 1),
+            _column(table, "max_loading_percent", 100),
+        )
+        share = parallel * _column(table, "df", 1) * percent.replace(0, np.inf) / 100
+        return ends.assign(
+            kind=kind,
+            element=table.index,
+            parallel=parallel.astype(np.int64),
+            length_km=_column(table, "length_km", np.nan),
+            rating_mw=(nominal_mw * share).fillna(np.inf),
+        )
+
+    lines, threes = live["line"], live["trafo3w"]
+    line_mw = np.sqrt(3) * lines["from_bus"].map(net["bus"]["vn_kv"]) * lines["max_i_ka"]
+    parts = [rated(_between("line", lines), "line", line_mw)]
+    parts += [rated(_between(k, live[k]), k, live[k]["sn_mva"]) for k in ("trafo", "impedance")]
+    for side in _WINDINGS:
+        star, bus = _names("trafo3w", threes), threes[f"{side}_bus"].astype(np.int64)
+        one, other = (bus, star) if side == "hv" else (star, bus)
+        ends = {"name": [f"{name} {side}" for name in star], "from_bus": one, "to_bus": other}
+        windings = rated(pd.DataFrame(ends), "trafo3w", threes[f"sn_{side}_mva"])
+        parts.append(windings[bus.isin(live["bus"].index)])
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def _reactances(net: Any) -> pd.DataFrame:
+    """By branch, the reactance with the ratio folded in, and the phase shift.
+
+    pandapower works them out, since it has many kinds of tap changer. It is given a copy with all in
+    service and no switches, so that each element has its row.
+    """
+    pandapower = extra("pandapower", "pandapower")
+    whole = copy.deepcopy(net)
+    for kind in ("switch", "dcline", "ext_grid", "gen", "xward", *_NOT_READ):
+        if kind in whole:
+            whole[kind] = whole[kind].iloc[:0]
+    for kind in ("bus", "line", "trafo", "trafo3w", "impedance"):
+        whole[kind]["in_service"] = True
+    names = [*_names("line", net["line"]), *_names("trafo", net["trafo"])]
+    names += [f"{name} {side}" for side in _WINDINGS for name in _names("trafo3w", net["trafo3w"])]
+    names += _names("impedance", net["impedance"])
+    to_ppc = extra("pandapower.converter.pypower.to_ppc", "pandapower").to_ppc
+    try:
+        pandapower.create_ext_grid(whole, whole["bus"].index[0])
+        case = to_ppc(whole, trafo_model="pi", init="flat", check_connectivity=False, mode="pf")
+    except (ArithmeticError, LookupError, UserWarning, ValueError) as error:
+        raise InputError(f"pandapower cannot work out the network's reactances: {error}") from error
+    table = case["branch"].real
+    columns = {
+        "reactance_pu": table[:, _X] * table[:, _TAP] * BASE_MVA / case["baseMVA"],
+        "phase_shift_deg": table[:, _SHIFT],
+    }
+    return pd.DataFrame(columns, names)

@@ -1,4 +1,4 @@
-"""A radial distribution system."""
+"""A distribution system."""
 
 from typing import Any
 
@@ -8,38 +8,47 @@ from reliability.model.errors import InputError, shown, suggestion
 from reliability.model.feeders import Feeders, read_feeders
 from reliability.model.input_table import Table, TableAttribute
 
-TABLES = ("components", "loads", "sources", "defaults")
+TABLES = ("components", "loads", "sources", "defaults", "coordinates")
 
 
 class DistributionSystem:
-    """Feeders that are operated radially, with their load points and sources.
+    """Feeders, with their load points and sources.
 
     Everything is checked here, once; the tables read back as copies. docs/inputs.md lists their
-    columns. ``defaults`` gives failure rates and times by component ``type`` or ``kind``.
+    columns. ``defaults`` gives failure rates and times by component ``type`` or ``kind``, and
+    ``coordinates`` places nodes in a diagram.
     """
 
     components = TableAttribute()
     loads = TableAttribute()
     sources = TableAttribute()
     defaults = TableAttribute()
+    coordinates = TableAttribute()
 
-    def __init__(self, components: Any, loads: Any, sources: Any, *, defaults: Any = None) -> None:
-        tables = [
-            Table(name, data)
-            for name, data in zip(TABLES, (components, loads, sources), strict=False)
-        ]
-        by_type = None if defaults is None else Table("defaults", defaults)
-        self._feeders = read_feeders(tables[0], tables[1], tables[2], by_type)
-        self._frames = {
-            table.title: table.frame for table in (*tables, by_type) if table is not None
+    def __init__(
+        self,
+        components: Any,
+        loads: Any,
+        sources: Any,
+        *,
+        defaults: Any = None,
+        coordinates: Any = None,
+    ) -> None:
+        given = zip(TABLES, (components, loads, sources, defaults, coordinates), strict=True)
+        tables = {
+            name: Table(name, data)
+            for name, data in given
+            if data is not None or name in TABLES[:3]
         }
+        self._feeders = read_feeders(tables)
+        self._frames = {name: table.frame for name, table in tables.items()}
 
     @classmethod
     def from_networkx(cls, graph: Any, *, defaults: Any = None) -> "DistributionSystem":
         """From a graph whose edges carry the columns of the components table.
 
         A node with ``customers`` is a load point, and carries the columns of the loads table. One with
-        ``source``, the kind of source, carries those of the sources table.
+        ``source``, the kind of source, carries those of the sources table. Any may have ``x`` and ``y``.
         """
         if not hasattr(graph, "edges"):
             raise InputError(f"expected a networkx graph, got {shown(graph)}")
@@ -49,9 +58,11 @@ class DistributionSystem:
         nodes = [{"name": node, **data, "node": node} for node, data in graph.nodes(data=True)]
         loads = [node for node in nodes if node.keys() & {"customers", "average_mw", "peak_mw"}]
         sources = [node | {"kind": node["source"]} for node in nodes if "source" in node]
-        return cls(
-            pd.DataFrame(components), pd.DataFrame(loads), pd.DataFrame(sources), defaults=defaults
-        )
+        placed = [
+            {c: node[c] for c in ("node", "x", "y")} for node in nodes if {"x", "y"} <= node.keys()
+        ]
+        tables = map(pd.DataFrame, (components, loads, sources))
+        return cls(*tables, defaults=defaults, coordinates=placed or None)
 
     def replace(self, **changes: Any) -> "DistributionSystem":
         """A new system with some tables changed."""

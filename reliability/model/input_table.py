@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,20 @@ def key(name: object) -> str:
     return str(name)
 
 
+def keys_of(column: pd.Series) -> Any:
+    """An array whose values match as the keys of a column do, if it is all whole numbers or all text.
+
+    Otherwise, or if a cell is blank, it is ``None``. This spares a long table a call for each cell.
+    """
+    values = column.to_numpy()
+    if values.dtype.kind == "i":
+        return values
+    if pd.api.types.infer_dtype(values, skipna=False) != "string":
+        return None
+    texts = list(map(str.strip, values))
+    return np.array(texts, dtype=object) if all(texts) else None
+
+
 def blank(cell: object) -> bool:
     """Whether a cell holds nothing."""
     if isinstance(cell, str):
@@ -37,7 +52,10 @@ class Names:
     def __init__(self, labels: Sequence[Any], noun: str) -> None:
         self.labels: Any = labels
         self.noun = noun
-        self.position = {key(label): i for i, label in enumerate(labels)}
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {key(label): i for i, label in enumerate(self.labels)}
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -157,6 +175,10 @@ class Table:
 
     def names(self, noun: str, prefix: str | None = None) -> Names:
         """The distinct names of the rows. With a ``prefix``, rows without one are numbered."""
+        keys = keys_of(self.frame["name"]) if "name" in self else None
+        if keys is not None:
+            self.refuse(pd.Index(keys).duplicated(), "name", "duplicate name {}")
+            return Names(self.frame["name"].tolist(), noun)
         labels = self.cells("name", required=prefix is None)
         if None in labels:
             taken = {key(label) for label in labels if label is not None}
@@ -180,6 +202,8 @@ class Table:
 
     def references(self, column: str, names: Names, *, required: bool = True) -> Ints:
         """The position in ``names`` of each cell, and -1 for a blank."""
+        if column not in self and not required:
+            return frozen(np.full(len(self), -1))
         cells = self.cells(column, required=required)
         found = [
             -1 if cell is None else self.find(i, column, cell, names)
@@ -187,19 +211,21 @@ class Table:
         ]
         return frozen(np.array(found, dtype=np.int64))
 
-    def labels(self, column: str) -> Any:
-        """A column of names that may repeat, as an array. It is quick for millions of rows."""
+    def labels(self, column: str) -> tuple[Ints, Any]:
+        """A column of names that may repeat: a number for each cell, and the distinct names."""
         self.require(column)
-        labels = (
-            self.frame[column].to_numpy(dtype=object) if len(self) else np.zeros(0, dtype=object)
-        )
-        code, distinct = pd.factorize(labels)
-        self.refuse(np.array([*map(blank, distinct), True])[code], column, "the value is missing")
-        return labels
+        code, distinct = pd.factorize(self.frame[column] if len(self) else np.zeros(0, dtype=int))
+        distinct = np.asarray(distinct)
+        blanks = np.zeros(len(distinct) + 1, dtype=bool)
+        blanks[-1] = True
+        if keys_of(pd.Series(distinct)) is None:
+            blanks[:-1] = list(map(blank, distinct))
+        self.refuse(blanks[code], column, "the value is missing")
+        return code, distinct
 
     def choices(self, column: str, options: Sequence[str]) -> Ints:
         """The position of each cell among some words, in any letter case."""
-        code, distinct = pd.factorize(self.labels(column))
+        code, distinct = self.labels(column)
         words = [key(cell).lower() for cell in distinct]
         found: Ints = np.array(
             [options.index(w) if w in options else -1 for w in words], dtype=np.int64

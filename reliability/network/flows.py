@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.linalg import splu
 
 from reliability.model.arrays import Bools, Floats, Ints
@@ -18,7 +19,8 @@ class UndeterminedFlows(InputError):
 class Flows:
     """One topology, factorized. Injections must balance within each island.
 
-    A branch without reactance ties the angles at its ends, and has its flow as an unknown.
+    A branch without reactance ties the angles at its ends, and has its flow as an unknown. Where such
+    branches form loops, they share the flow as if their reactances were equal and very small.
     """
 
     def __init__(
@@ -28,7 +30,10 @@ class Flows:
         x = np.ones(len(in_service)) if x is None else np.nan_to_num(x, nan=1)
         self.in_service = in_service
         self.network, self.island = network, network.islands(in_service)
-        self.tied = np.flatnonzero(in_service & (x == 0))
+        self.merging = in_service & (x == 0)
+        self.tied = _spanning(network, np.flatnonzero(self.merging))
+        looped = len(self.tied) < self.merging.sum()
+        self.loops = Flows(network, self.merging, np.ones(len(x))) if looped else None
         self.susceptance = np.divide(in_service, x, out=np.zeros(len(x)), where=x != 0)
         size, a, b = network.size, network.from_bus, network.to_bus
         extra = size + np.arange(len(self.tied))
@@ -62,6 +67,9 @@ class Flows:
         across = solved[self.network.from_bus] - solved[self.network.to_bus]
         flow_mw: Floats = (across.T * self.susceptance).T
         flow_mw[self.tied] = solved[size:]
+        if self.loops:
+            passed_mw = self.network.incidence[self.tied].T @ solved[size:]
+            flow_mw[self.merging] = self.loops.of(passed_mw)[self.merging]
         return flow_mw
 
     def with_shifts(self, injection_mw: Floats) -> Floats:
@@ -76,11 +84,23 @@ class Flows:
         moved = self.of(transfers)
         with np.errstate(divide="ignore", invalid="ignore"):
             moved /= 1 - moved[lost, own]
-        for i in np.flatnonzero(np.isin(lost, self.tied)):
+        for i in np.flatnonzero(self.merging[lost]):
             rest = self.in_service & (np.arange(len(moved)) != lost[i])
             moved[:, i] = Flows(network, rest).of(transfers[:, i])
         moved[lost, own] = -1
         return moved
+
+
+def _spanning(network: Network, branches: Ints) -> Ints:
+    """Those of some branches that close no loop with earlier ones."""
+    groups, kept = DisjointSet(), []
+    for branch in branches.tolist():
+        ends = network.from_bus[branch], network.to_bus[branch]
+        for bus in ends:
+            groups.add(bus)
+        if groups.merge(*ends):
+            kept.append(branch)
+    return np.array(kept, dtype=np.int64)
 
 
 def dense_shift_factors(network: Network, in_service: Bools, island: Ints, x: Floats) -> Floats:
@@ -103,7 +123,10 @@ def dense_shift_factors(network: Network, in_service: Bools, island: Ints, x: Fl
     factors = np.full((len(in_service), size, len(x)), np.nan)
     for row, branches in enumerate(in_service):
         with suppress(UndeterminedFlows):
-            factors[row] = Flows(network, branches, x).of(np.eye(size)).T
+            flows = Flows(network, branches, x)
+            # A loop without reactance can steer its flow, which matters if it has a limit.
+            if not (flows.loops and network.limited[flows.merging].any()):
+                factors[row] = flows.of(np.eye(size)).T
     return factors
 
 

@@ -79,6 +79,22 @@ class Programme:
         served_mw = np.where(load_mw - served_mw > 100 * self.network.noise_mw, served_mw, load_mw)
         return Dispatch(values[self._generation], served_mw, values[self._flow])
 
+    def limit_prices(
+        self, in_service: Bools, capacity_mw: Floats, load_mw: Floats
+    ) -> tuple[float, Floats]:
+        """The least MW shed, and what one more MW of each branch's and interface's limit would save."""
+        columns, rows = self._bounds(in_service, capacity_mw)
+        cost = np.zeros(columns.shape[1])
+        cost[self._served], columns[1, self._served] = 1, load_mw
+        served_mw, found = (
+            self._solve(in_service, cost, columns, rows)[self._served],
+            self._highs.getSolution(),
+        )
+        prices = np.r_[
+            found.col_dual[self._flow], found.row_dual[self.network.size + len(in_service) :]
+        ]
+        return float((load_mw - served_mw).sum()), np.abs(prices)
+
     def capability(self, in_service: Bools, capacity_mw: Floats, shape: Floats) -> Dispatch:
         """Serve the largest multiple of the bus loads ``shape``, which sum to 1."""
         for bus in np.flatnonzero(shape != self._shape):

@@ -102,14 +102,18 @@ class Network:
         return np.isnan(self.shift_mw if self.reactance_pu is None else self.reactance_pu)
 
     @cached_property
+    def limited(self) -> Bools:
+        """The branches whose flow counts towards some finite limit."""
+        return np.asarray(abs(self.limits.members).T @ np.isfinite(self.limits.lowest_mw) > 0)
+
+    @cached_property
     def perfect_conductors(self) -> Bools:
         """The branches with no reactance that never fail or limit anything: they only join buses."""
         count, failing = len(self.from_bus), self.elements.outage_rate > 0
         if self.reactance_pu is None:
             return np.zeros(count, dtype=bool)
-        limited = abs(self.limits.members).T @ np.isfinite(self.limits.lowest_mw)
         return np.asarray(
-            (self.reactance_pu == 0) & (limited == 0) & ~(failing @ self.elements.branches)
+            (self.reactance_pu == 0) & ~self.limited & ~(failing @ self.elements.branches)
         )
 
     def load_mw(self, steps: Ints | slice = slice(None)) -> Floats:

@@ -1,4 +1,4 @@
-"""One-line diagrams, laid out from the connections alone and coloured by risk."""
+"""One-line diagrams, coloured by risk."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,8 @@ import pandas as pd
 from reliability.model.arrays import Floats
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice
-from reliability.model.feeders import KINDS
+from reliability.model.feeder_tables import KINDS
+from reliability.model.radial import Forest, nearest
 from reliability.model.system import System
 from reliability.network.topology import network_of
 from reliability.plot.canvas import RISK, axes, caption, literal
@@ -24,17 +25,22 @@ _SYMBOLS = {
     "disconnector": "x",
     "transformer": "8",
 }
-_MAX_NODES, _MAX_LABELS = 5000, 80
+# The most nodes that are laid out by forces, and the most names, or symbols of one kind, that are drawn.
+_MAX_NODES, _MAX_LABELS, _MAX_SYMBOLS = 5000, 80, 150
 
 
 class _Drawing(NamedTuple):
-    """``links`` has one, other, kind and open; ``points`` has a node for each name, and their risk."""
+    """``links`` has one, other, kind and open; ``points`` has a node for each name, and their risk.
+
+    A ``tree`` is drawn with right angles; a ``map`` keeps the scale of its coordinates.
+    """
 
     place: Floats
     links: pd.DataFrame
     points: pd.DataFrame
     sources: Any
     busbars: Any = ()
+    layout: str = "forces"
 
 
 def one_line(
@@ -47,7 +53,8 @@ def one_line(
     """A network, feeder or station: its buses, load points or terminals coloured by risk.
 
     The index is by default ``eens`` for a network and ``outage_h_per_yr`` otherwise.
-    A station needs no result.
+    A station needs no result. Feeders follow their ``coordinates``, if they have them. Symbols are left
+    out for a kind of which there are more than 150, unless they are open.
     """
     index = index or ("eens" if isinstance(subject, System) else "outage_h_per_yr")
     if isinstance(subject, Station):
@@ -56,43 +63,9 @@ def one_line(
         drawing, risk = _feeders(subject), None if result is None else result.load_points
     else:
         drawing, risk = _network(subject), None if result is None else result.buses
-    ax, (place, links, points, sources, busbars) = axes(ax, 5.5), drawing
-    size = float(np.clip(6000 / len(place), 8, 260))
-    ends, collections = (
-        place[links[["one", "other"]].to_numpy(int)],
-        extra("matplotlib.collections", "plot"),
-    )
-    # Parallel links bow apart, so that each can be seen.
-    pair = links.groupby([links[["one", "other"]].min(axis=1), links[["one", "other"]].max(axis=1)])
-    bow = (pair.cumcount() - (pair["one"].transform("size") - 1) / 2).to_numpy() * np.sign(
-        links["other"] - links["one"]
-    ).to_numpy()
-    middle = ends.mean(axis=1) + 0.15 * bow[:, None] * (ends[:, 1] - ends[:, 0])[:, ::-1] * [1, -1]
-    if isinstance(subject, DistributionSystem):
-        middle = np.where(links[["open"]], middle, np.column_stack([ends[:, 0, 0], ends[:, 1, 1]]))
-    styles = ["--" if is_open else "-" for is_open in links["open"]] or "-"
-    ax.add_collection(
-        collections.LineCollection(
-            np.stack([ends[:, 0], middle, ends[:, 1]], axis=1),
-            colors="0.45",
-            linewidths=1,
-            linestyles=styles,
-            zorder=1,
-        )
-    )
-    if isinstance(subject, DistributionSystem):
-        middle = np.where(links[["open"]], middle, (middle + ends[:, 1]) / 2)
-    for kind, marker in _SYMBOLS.items():
-        if (own := (links["kind"] == kind).to_numpy()).any():
-            ax.scatter(
-                *middle[own].T,
-                s=max(size / 4, 16),
-                marker=marker,
-                color="0.2",
-                linewidths=1,
-                label=kind,
-                zorder=2,
-            )
+    ax, (place, _, points, sources, busbars, layout) = axes(ax, 5.5), drawing
+    size = float(np.clip(6000 / len(place), 5, 260))
+    _draw_links(ax, drawing, size)
     for nodes, marker, label, scale in (
         (sources, "s" if isinstance(subject, System) else "^", "supply", 1.5),
         (busbars, "_", "busbar", 3),
@@ -100,7 +73,7 @@ def one_line(
         if len(nodes):
             ax.scatter(
                 *place[nodes].T,
-                s=size * scale,
+                s=max(size * scale, 60),
                 marker=marker,
                 color="#9cc3e0" if marker != "_" else "0.1",
                 linewidths=3 if marker == "_" else 0,
@@ -108,14 +81,15 @@ def one_line(
                 zorder=2,
             )
     spots = place[points["node"].to_numpy(int)]
-    ax.scatter(*spots.T, s=size, color="white", edgecolors="0.3", zorder=3)
+    edge = {"edgecolors": "0.3", "linewidths": 1.0 if len(points) <= 2 * _MAX_SYMBOLS else 0.0}
+    ax.scatter(*spots.T, s=size, color="white" if edge["linewidths"] else "0.6", zorder=3, **edge)
     if risk is not None:
         values = risk[choice(index, "index", list(risk.select_dtypes("number")))].reindex(
             points.index
         )
         known = values.notna().to_numpy()
         dots = ax.scatter(
-            *spots[known].T, s=size, c=values[known], cmap=RISK, vmin=0, edgecolors="0.3", zorder=4
+            *spots[known].T, s=size, c=values[known], cmap=RISK, vmin=0, zorder=4, **edge
         )
         ax.figure.colorbar(dots, ax=ax, label=caption(index), shrink=0.7)
     halo = [extra("matplotlib.patheffects", "plot").withStroke(linewidth=2.5, foreground="white")]
@@ -139,18 +113,42 @@ def one_line(
             fontsize=8,
             markerscale=0.7,
         )
+    if layout == "map":
+        ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.07)
     ax.set_axis_off()
     return ax
 
 
-def _check_size(nodes: int) -> None:
-    if nodes > _MAX_NODES:
-        raise InputError(f"a diagram of {nodes:,} nodes is above the limit of {_MAX_NODES:,}")
+def _draw_links(ax: Any, drawing: _Drawing, size: float) -> None:
+    links, is_open = drawing.links, drawing.links["open"].to_numpy(bool)
+    pairs = links[["one", "other"]].to_numpy(int)
+    ends = drawing.place[pairs]
+    # Parallel links bow apart, so that each can be seen.
+    alike = links.groupby([pairs.min(axis=1), pairs.max(axis=1)])
+    bow = (alike.cumcount() - (alike["one"].transform("size") - 1) / 2).to_numpy()
+    across = (ends[:, 1] - ends[:, 0])[:, ::-1] * [1, -1] * np.sign(np.diff(pairs))
+    bend = symbol = ends.mean(axis=1) + 0.15 * bow[:, None] * across
+    if drawing.layout == "tree":
+        bend = np.where(is_open[:, None], bend, np.column_stack([ends[:, 0, 0], ends[:, 1, 1]]))
+        symbol = np.where(is_open[:, None], bend, (bend + ends[:, 1]) / 2)
+    paths, width = np.stack([ends[:, 0], bend, ends[:, 1]], axis=1), 1 if size > 8 else 0.4
+    lines = extra("matplotlib.collections", "plot").LineCollection
+    for own, style in ((~is_open, "-"), (is_open, "--")):
+        ax.add_collection(
+            lines(paths[own], colors="0.45", linewidths=width, linestyles=style, zorder=1)
+        )
+    for kind, marker in _SYMBOLS.items():
+        own = (links["kind"] == kind).to_numpy()
+        own = own & is_open if own.sum() > _MAX_SYMBOLS else own
+        if 0 < own.sum() <= _MAX_SYMBOLS:
+            look = {"s": max(size / 4, 16), "marker": marker, "color": "0.2", "linewidths": 1}
+            ax.scatter(*symbol[own].T, label=kind, zorder=2 if size > 8 else 5, **look)
 
 
 def laid_out(size: int, links: pd.DataFrame) -> Floats:
-    _check_size(size)
+    if size > _MAX_NODES:
+        raise InputError(f"a diagram of {size:,} nodes is above the limit of {_MAX_NODES:,}")
     graph = nx.Graph()
     graph.add_nodes_from(range(size))
     graph.add_edges_from(links[["one", "other"]].to_numpy(int).tolist())
@@ -174,7 +172,7 @@ def _network(system: System) -> _Drawing:
 def _station(station: Station) -> _Drawing:
     count, busbar = len(station._node), station._kind == "busbar"
     links = pd.DataFrame(
-        {"one": station._from, "other": station._to, "kind": station._kind, "open": False}
+        {"one": station._from, "other": station._to, "kind": station._kind, "open": station._open}
     )[~busbar]
     leads = pd.DataFrame(
         {
@@ -192,19 +190,28 @@ def _station(station: Station) -> _Drawing:
 
 
 def _feeders(grid: DistributionSystem) -> _Drawing:
-    """A tree from left to right, with a row for each end."""
     f = feeders_of(grid)
-    end, size = f.forest.end, len(f.live)
-    _check_size(size)
-    depth = (np.ones(size + 1) - np.bincount(end, minlength=size + 1)).cumsum()[:-1]
-    row = np.r_[0, (end == np.arange(size) + 1).cumsum()][:-1]
     ends, c = np.sort(f.components.ends, axis=0), f.components
     links = pd.DataFrame(
         {"one": ends[0], "other": ends[1], "kind": np.array(KINDS)[c.kind], "open": c.open}
     )
-    return _Drawing(
-        np.column_stack([depth, -row]),
-        links,
-        pd.DataFrame({"node": f.loads.node}, f.loads.names.labels),
-        f.sources.node,
-    )
+    points = pd.DataFrame({"node": f.loads.node}, f.loads.names.labels)
+    if f.coordinates is not None and not np.isnan(f.coordinates).all():
+        return _Drawing(
+            _on_map(f.forest, f.coordinates), links, points, f.sources.node, layout="map"
+        )
+    return _Drawing(_as_tree(f.forest), links, points, f.sources.node, layout="tree")
+
+
+def _as_tree(forest: Forest) -> Floats:
+    """From left to right, with a row for each end."""
+    end, size = forest.end, len(forest.end)
+    depth = (np.ones(size + 1) - np.bincount(end, minlength=size + 1)).cumsum()[:-1]
+    row = np.r_[0, (end == np.arange(size) + 1).cumsum()][:-1]
+    return np.column_stack([depth, -row])
+
+
+def _on_map(forest: Forest, coordinates: Floats) -> Floats:
+    """A node without coordinates is drawn at the nearest above it that has some, or else the next."""
+    place = coordinates[nearest(forest, ~np.isnan(coordinates[:, 0]))]
+    return np.asarray(pd.DataFrame(place).bfill().ffill())

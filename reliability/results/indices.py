@@ -63,6 +63,11 @@ GLOSSARY = {
     "asai": ("fraction", "share of the year that the mean customer is supplied"),
     "asui": ("fraction", "one minus asai"),
     "aens": ("MWh", "energy not supplied for each customer"),
+    "maifi_e": ("interruptions", "momentary interruptions a year for the mean customer"),
+    "ecost": ("money", "cost of the interruptions a year"),
+    "planned_saifi": ("interruptions", "planned interruptions a year for the mean customer"),
+    "planned_saidi": ("h", "planned time without supply a year for the mean customer"),
+    "planned_eens": ("MWh", "energy not supplied during planned work"),
     "largest_unit_reserve": ("units", "how many of the largest units that reserve covers"),
 }
 # The indices that grow with the length of the period, and so have a value per year.

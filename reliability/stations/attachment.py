@@ -42,7 +42,8 @@ def attach(
     A station has exactly the :func:`terminals` of its bus. The cuts that take one branch or unit add
     to its outage data. All others become common outages, one for each set of members; so do those of a
     unit with several states or hourly rates. A transformer is in series with each unit or load of
-    these buses. Storage stays connected to the bus.
+    these buses. Storage stays connected to the bus. A stuck breaker also follows the failures of the
+    branches and units, at their own rates unless the terminals have ``active_rate_per_yr``.
     """
     c = checked(system)
     sums: dict[tuple[Member, ...], Floats] = defaultdict(lambda: np.zeros(2))
@@ -52,11 +53,14 @@ def attach(
         if bus in seen:
             raise InputError(f"stations: bus {shown(name)} is given twice")
         seen.add(bus)
-        cuts, member = cut_sets(station, order), _matched(c, bus, station)
-        for taken, rate, hours in cuts[
-            ["terminals", "failure_rate_per_yr", "outage_h_per_yr"]
-        ].itertuples(index=False):
-            sums[tuple(sorted(member[key(terminal)] for terminal in taken))] += (rate, hours)
+        member = _matched(c, bus, station)
+        for cut in cut_sets(_with_fault_rates(c, station, member), order).itertuples():
+            taken = [
+                *cut.terminals,
+                *(terminal for terminal, mode in cut.events if mode == "fault"),
+            ]
+            members = tuple(sorted(member[key(terminal)] for terminal in taken))
+            sums[members] += cut.failure_rate_per_yr, cut.outage_h_per_yr
         for own in member.values():
             if data := {"units": unit_transformer, "loads": load_transformer}.get(own[0]):
                 sums[(own,)] += (data.active_rate_per_yr + data.passive_rate_per_yr) * np.array(
@@ -187,6 +191,19 @@ def _matched(c: Checked, bus: int, station: Station) -> dict[str, Member]:
                 f"{place}: {shown(name)} is never connected: the station has no such terminal"
             )
     return member
+
+
+def _with_fault_rates(c: Checked, station: Station, member: dict[str, Member]) -> Station:
+    if not station._data["stuck_probability"].any() or "active_rate_per_yr" in station.terminals:
+        return station
+    per_h = {
+        kind: np.nan_to_num(failure_frequency_per_h(part.outage_rate, part.mttr_h))
+        for kind, part in (("units", c.fleet), ("branches", c.branches))
+        if part
+    }
+    own = [member[key(name)] for name in station._terminals.labels]
+    rates = [HOURS_PER_YEAR * per_h[kind][i] if kind in per_h else 0.0 for kind, i in own]
+    return Station(station.components, station.terminals.assign(active_rate_per_yr=rates))
 
 
 def _in_series(table: pd.DataFrame, rate: Floats, mttr_h: Floats, added: Floats) -> pd.DataFrame:

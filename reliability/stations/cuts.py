@@ -1,14 +1,17 @@
 """The minimal cut sets of a station's terminals (Nighot, section 3.3 and appendix F)."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import chain, combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from reliability.model.errors import InputError, shown, whole
+from reliability.stations.injection import States, lost_terminals
 from reliability.stations.station import Station
 
 MODES = ("out", "active", "maintenance", "stuck")
@@ -25,21 +28,31 @@ class Events(NamedTuple):
     duration_h: Floats
 
 
+class Cut(NamedTuple):
+    members: tuple[tuple[Any, str], ...]
+    lost: Bools
+    split: bool
+    rate_per_yr: float
+    duration_h: float
+
+
 def cut_sets(station: Station, order: int = 2) -> pd.DataFrame:
     """The minimal cut sets of up to ``order`` events, a row each.
 
     ``events``
         Pairs of a component and its mode: "out" for either kind of failure until repair, "active"
-        until switching, "maintenance", or "stuck".
+        until switching, "maintenance", or "stuck". A terminal is there with "fault" where a fault
+        beyond it meets a stuck breaker.
     ``terminals``, ``shared``
         The terminals that it takes out and that no lesser set does; whether they are several.
     ``split``
-        Whether the station falls into parts that each have two terminals or more. The part with the
-        most terminals, or else with the first, then stands for the station, and the others count as
-        out. A terminal with no other to connect to is always out.
+        Whether it cuts off a part that has two terminals or more. Where the station has sources, a
+        part without one is out. Otherwise the part with the most terminals stands for the station,
+        or none if two have as many. A terminal with no other to connect to is always out.
     ``failure_rate_per_yr``, ``duration_h``, ``outage_h_per_yr``
         By equations F.1 to F.3, which take each component to be out for a small part of the time.
-        Maintenance does not begin while something else is out.
+        Maintenance does not begin while something else is out. Terminals that closing a normally open
+        component restores have a row of their own, which lasts until then.
     """
     if not isinstance(station, Station):
         raise InputError(f"expected a Station, got {shown(station)}")
@@ -50,15 +63,36 @@ def cut_sets(station: Station, order: int = 2) -> pd.DataFrame:
             f"order: {count} events taken {order} at a time exceed "
             f"the limit of {MAX_COMBINATIONS:,} combinations"
         )
-    names, terminals, rows = station._names.labels, station._terminals.labels, []
-    keys, ever = np.zeros(1, dtype=np.int64), np.zeros((1, len(terminals)), dtype=bool)
+    cuts = _with_switching(station, events, order) + (
+        _stuck_at_faults(station) if order > 1 else []
+    )
+    labels, rows = station._terminals.labels, []
+    for cut in cuts:
+        taken = tuple(labels[t] for t in np.flatnonzero(cut.lost))
+        facts = cut.members, len(cut.members), taken, len(taken) > 1, cut.split
+        rows.append((*facts, cut.rate_per_yr, cut.duration_h, cut.rate_per_yr * cut.duration_h))
+    types = {"events": object, "order": int, "terminals": object, "shared": bool, "split": bool}
+    types |= dict.fromkeys(("failure_rate_per_yr", "duration_h", "outage_h_per_yr"), float)
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _minimal_cuts(station: Station, events: Events, order: int, closed: Bools) -> Iterator[Cut]:
+    """Each set of events, with the terminals that it takes out and that no lesser set does.
+
+    A set is lesser if it lacks an event, or has an outage in place of an active failure.
+    """
+    names, count = station._names.labels, len(events.mode)
+    keys, ever = np.zeros(1, dtype=np.int64), np.zeros((1, len(station._node)), dtype=bool)
     for size in range(1, min(order, count) + 1):
-        sets = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.int64).reshape(
-            -1, size
-        )
+        sets = np.fromiter(chain.from_iterable(combinations(range(count), size)), np.int64)
+        sets = sets.reshape(-1, size)
         sets = sets[(np.diff(events.component[sets], axis=1) > 0).all(axis=1)]
-        found = [_lost(station, events, sets[i : i + 5000]) for i in range(0, len(sets) + 1, 5000)]
+        found = [
+            lost_terminals(station, _states(station, events, sets[i : i + 5000], closed))
+            for i in range(0, len(sets) + 1, 5000)
+        ]
         lost, split = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        # A set's key is its events as digits, so the keys are sorted and a lesser set can be looked up.
         radix, mode = count ** np.arange(size - 1, -1, -1), events.mode[sets]
         lesser = np.zeros(lost.shape, dtype=bool)
         for i in range(size):
@@ -71,24 +105,58 @@ def cut_sets(station: Station, order: int = 2) -> pd.DataFrame:
                 lesser[own] |= lesser[milder] | lost[milder]
         ever, minimal = lesser | lost, lost & ~lesser
         for row in np.flatnonzero(minimal.any(axis=1) & ((mode == MAINTENANCE).sum(axis=1) < 2)):
-            rate, duration_h = _overlap(events, sets[row])
-            taken = tuple(terminals[t] for t in np.flatnonzero(minimal[row]))
             members = tuple((names[events.component[e]], MODES[events.mode[e]]) for e in sets[row])
-            rows.append(
-                (
-                    members,
-                    size,
-                    taken,
-                    len(taken) > 1,
-                    split[row],
-                    rate,
-                    duration_h,
-                    rate * duration_h,
-                )
+            yield Cut(members, minimal[row], split[row], *_overlap(events, sets[row]))
+
+
+def _with_switching(station: Station, events: Events, order: int) -> list[Cut]:
+    """The cuts with all that is normally open closed; then, stage by stage, those that closing ends."""
+    switching_h = np.where(station._open, station._data["switching_h"], np.inf)
+    cuts = list(_minimal_cuts(station, events, order, station._open))
+    for time_h in np.unique(switching_h[station._open])[::-1].tolist():
+        later: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+        for i, cut in enumerate(cuts):
+            later[_forced(cut)].append(i)
+        for cut in _minimal_cuts(station, events, order, switching_h < time_h):
+            if all(mode == "maintenance" for _, mode in cut.members):
+                continue
+            # Outages that go on after this switching have been counted already.
+            counted = sum(
+                (cuts[i].lost * cuts[i].rate_per_yr for i in later[_forced(cut)]), 0.0 * cut.lost
             )
-    types = {"events": object, "order": int, "terminals": object, "shared": bool, "split": bool}
-    types |= dict.fromkeys(("failure_rate_per_yr", "duration_h", "outage_h_per_yr"), float)
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+            left = cut.lost * (cut.rate_per_yr - counted)
+            for rate in np.unique(left[left > 1e-12 * cut.rate_per_yr]).tolist():
+                cuts.append(
+                    cut._replace(
+                        lost=left == rate, rate_per_yr=rate, duration_h=min(cut.duration_h, time_h)
+                    )
+                )
+    return cuts
+
+
+def _forced(cut: Cut) -> tuple[Any, ...]:
+    return tuple((name, "out" if mode == "active" else mode) for name, mode in cut.members)
+
+
+def _stuck_at_faults(station: Station) -> list[Cut]:
+    """The terminals that a fault beyond another takes out as well, if a breaker sticks."""
+    data, cuts = station._data, []
+    breakers = np.flatnonzero(data["stuck_probability"])
+    for terminal in np.flatnonzero(station._fault_rate_per_yr * len(breakers)).tolist():
+        # The last case has no stuck breaker.
+        none, stuck = np.zeros((2, len(breakers) + 1, len(station._kind)), dtype=bool)
+        stuck[np.arange(len(breakers)), breakers] = True
+        struck = np.tile(np.arange(station._size) == station._node[terminal], (len(stuck), 1))
+        lost, split = lost_terminals(station, States(none, none, stuck, struck, none[0]))
+        for case, breaker in enumerate(breakers.tolist()):
+            if (more := lost[case] & ~lost[-1]).any():
+                members = (
+                    (station._terminals.labels[terminal], "fault"),
+                    (station._names.labels[breaker], "stuck"),
+                )
+                rate = station._fault_rate_per_yr[terminal] * data["stuck_probability"][breaker]
+                cuts.append(Cut(members, more, split[case], rate, data["switching_h"][breaker]))
+    return cuts
 
 
 def terminal_indices(station: Station, order: int = 2) -> pd.DataFrame:
@@ -138,25 +206,8 @@ def _overlap(events: Events, members: Ints) -> tuple[float, float]:
     return float(per_yr), float(1 / (1 / hours).sum()) if hours.all() else 0.0
 
 
-def _lost(station: Station, events: Events, sets: Ints) -> tuple[Bools, Bools]:
-    """For each set of events, which terminals are out, and whether the station is split."""
-    count, a, b = len(sets), station._from, station._to
-    state = np.zeros((len(MODES), count, len(a)), dtype=bool)
-    state[events.mode[sets], np.arange(count)[:, None], events.component[sets]] = True
-    removed = state[OUT] | state[MAINTENANCE]
-    dead = np.zeros((count, station._size), dtype=bool)
-    row, busbar = np.nonzero(removed & (station._kind == "busbar"))
-    dead[row, a[busbar]] = True
-    whole_ = ~removed & ~dead[:, a] & ~dead[:, b]
-    # A short circuit reaches all that no working breaker parts it from.
-    zone = station._parts(whole_ & ((station._kind != "breaker") | state[STUCK]))
-    faulted = np.zeros(zone.size, dtype=bool)
-    row, source = np.nonzero(state[ACTIVE])
-    faulted[zone[row, a[source]]] = faulted[zone[row, b[source]]] = True
-    dead |= faulted[zone]
-    part = station._parts(whole_ & ~dead[:, a] & ~dead[:, b])[:, station._node]
-    alive = ~dead[:, station._node]
-    size = np.bincount(part[alive], minlength=zone.size)[part] * alive
-    kept = part == np.take_along_axis(part, size.argmax(axis=1)[:, None], axis=1)
-    kept &= size >= min(2, len(station._node))
-    return ~kept, np.asarray(((size >= 2) & ~kept).any(axis=1))
+def _states(station: Station, events: Events, sets: Ints, closed: Bools) -> States:
+    state = np.zeros((len(MODES), len(sets), len(station._kind)), dtype=bool)
+    state[events.mode[sets], np.arange(len(sets))[:, None], events.component[sets]] = True
+    struck = np.zeros((len(sets), station._size), dtype=bool)
+    return States(state[OUT] | state[MAINTENANCE], state[ACTIVE], state[STUCK], struck, closed)

@@ -1,4 +1,7 @@
-"""The usual layouts, for any number of terminals. Terminals are placed in the order given."""
+"""The usual layouts, for any number of terminals.
+
+Terminals are placed in the order given. ``sources`` names those at which supply enters.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -6,36 +9,45 @@ from itertools import pairwise
 from typing import Any
 
 from reliability.model.errors import InputError, shown
+from reliability.model.input_table import Names
 from reliability.stations.station import Equipment, Station
 
 
-def _built(
-    terminals: Sequence[Any],
-    busbars: list[str],
-    links: list[tuple[str, str]],
-    breaker: Equipment,
-    busbar: Equipment,
-    node: str,
-) -> Station:
+def _components(
+    busbars: list[str], links: list[tuple[str, str]], breaker: Equipment, busbar: Equipment
+) -> list[dict[str, Any]]:
     for name, data in (("breaker", breaker), ("busbar", busbar)):
         if not isinstance(data, Equipment):
             raise InputError(f"{name}: {shown(data)} is not an Equipment")
-    rows = [
+    return [
         {"name": name, "kind": "busbar", "from_node": name, "to_node": None} | asdict(busbar)
         for name in busbars
-    ]
-    rows += [
+    ] + [
         {"name": f"CB{i}", "kind": "breaker", "from_node": a, "to_node": b} | asdict(breaker)
         for i, (a, b) in enumerate(links, start=1)
     ]
-    return Station(rows, {"name": list(terminals), "node": _numbered(node, len(terminals))})
+
+
+def _terminals(names: Sequence[Any], nodes: list[str], sources: Sequence[Any]) -> dict[str, Any]:
+    known = Names(list(names), "terminal")
+    entering = {
+        known.find(name, "sources") for name in ([sources] if isinstance(sources, str) else sources)
+    }
+    marks = {"source": [i in entering for i in range(len(nodes))]} if entering else {}
+    return {"name": list(names), "node": nodes} | marks
 
 
 def _numbered(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{i + 1}" for i in range(count)]
 
 
-def _in_bays(terminals: Sequence[Any], each: int, breaker: Equipment, busbar: Equipment) -> Station:
+def _in_bays(
+    terminals: Sequence[Any],
+    each: int,
+    breaker: Equipment,
+    busbar: Equipment,
+    sources: Sequence[Any],
+) -> Station:
     nodes = _numbered("N", len(terminals))
     # A lone bay would leave no second path between its terminals.
     each = max(1, min(each, len(nodes) - 1))
@@ -44,40 +56,47 @@ def _in_bays(terminals: Sequence[Any], each: int, breaker: Equipment, busbar: Eq
         for i in range(0, len(nodes), each)
         for link in pairwise(["BB1", *nodes[i : i + each], "BB2"])
     ]
-    return _built(terminals, ["BB1", "BB2"], links, breaker, busbar, "N")
-
-
-def single_bus(terminals: Sequence[Any], breaker: Equipment, busbar: Equipment) -> Station:
-    """One busbar, with a breaker to each terminal."""
-    return _built(
-        terminals,
-        ["BB1"],
-        [("BB1", node) for node in _numbered("N", len(terminals))],
-        breaker,
-        busbar,
-        "N",
+    return Station(
+        _components(["BB1", "BB2"], links, breaker, busbar), _terminals(terminals, nodes, sources)
     )
 
 
-def ring(terminals: Sequence[Any], breaker: Equipment, busbar: Equipment) -> Station:
+def single_bus(
+    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+) -> Station:
+    """One busbar, with a breaker to each terminal. ``sources`` names those at which supply enters."""
+    nodes = _numbered("N", len(terminals))
+    parts = _components(["BB1"], [("BB1", node) for node in nodes], breaker, busbar)
+    return Station(parts, _terminals(terminals, nodes, sources))
+
+
+def ring(
+    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+) -> Station:
     """A bus section for each terminal, and a breaker from each section to the next."""
     sections = _numbered("BB", len(terminals))
     links = list(pairwise(sections + sections[:1])) if len(sections) > 1 else []
-    return _built(terminals, sections, links, breaker, busbar, "BB")
+    return Station(
+        _components(sections, links, breaker, busbar), _terminals(terminals, sections, sources)
+    )
 
 
 def double_bus_double_breaker(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment
+    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
 ) -> Station:
     """Two busbars, with a breaker from each to every terminal."""
-    return _in_bays(terminals, 1, breaker, busbar)
+    return _in_bays(terminals, 1, breaker, busbar, sources)
 
 
-def breaker_and_a_half(terminals: Sequence[Any], breaker: Equipment, busbar: Equipment) -> Station:
+def breaker_and_a_half(
+    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+) -> Station:
     """Two busbars, joined by bays of three breakers and two terminals. The last bay may be short."""
-    return _in_bays(terminals, 2, breaker, busbar)
+    return _in_bays(terminals, 2, breaker, busbar, sources)
 
 
-def breaker_and_a_third(terminals: Sequence[Any], breaker: Equipment, busbar: Equipment) -> Station:
+def breaker_and_a_third(
+    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+) -> Station:
     """Two busbars, joined by bays of four breakers and three terminals. The last bay may be short."""
-    return _in_bays(terminals, 3, breaker, busbar)
+    return _in_bays(terminals, 3, breaker, busbar, sources)

@@ -43,9 +43,10 @@ class Equipment:
 class Station:
     """A graph of components between nodes, with the terminals that connect to it.
 
-    ``components`` has ``name``, ``kind``, ``from_node``, ``to_node`` and the fields of
-    :class:`Equipment`. A busbar is its ``from_node``, and has no ``to_node``. ``terminals`` has ``name``
-    and ``node``. Both read back as attributes.
+    ``components`` has ``name``, ``kind``, ``from_node``, ``to_node``, the fields of :class:`Equipment`
+    and optionally ``normally_open``. A busbar is its ``from_node``, and has no ``to_node``. ``terminals``
+    has ``name`` and ``node``; optionally ``source``, true where supply enters; and ``active_rate_per_yr``,
+    the faults on the line or unit beyond it. Both read back as attributes.
     """
 
     def __init__(self, components: Any, terminals: Any) -> None:
@@ -98,12 +99,20 @@ class Station:
             "stuck_probability",
             "only a breaker can stick",
         )
-        part = self._parts(np.ones((1, len(table)), dtype=bool))[0, self._node]
-        ends.refuse(
-            part != pd.Series(part).mode()[0],
-            "name",
-            "terminal {} is never connected to the others",
-        )
+        self._open, self._source = table.flags("normally_open"), ends.flags("source")
+        self._fault_rate_per_yr = ends.numbers("active_rate_per_yr", default=0)
+        cause = "only a breaker or a disconnector can be open"
+        table.refuse(self._open & ~np.isin(self._kind, KINDS[1:3]), "normally_open", cause)
+        if self._source.all() and len(ends) > 1:
+            raise InputError("every terminal is a source, so none is supplied", table="terminals")
+        part = self._parts(~self._open[None])[0, self._node]
+        if self._source.any():
+            cause = "terminal {} is never connected to a source"
+            ends.refuse(~np.isin(part, part[self._source]), "name", cause)
+        else:
+            hint = "; say where supply enters, under source" * bool(self._open.any())
+            cause = f"terminal {{}} is never connected to the others{hint}"
+            ends.refuse(part != pd.Series(part).mode()[0], "name", cause)
 
     @property
     def components(self) -> pd.DataFrame:

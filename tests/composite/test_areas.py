@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import reliability as rel
 from reliability import composite
@@ -40,7 +41,6 @@ def test_two_areas_of_many_units_close_to_one_percent():
     units = [{"capacity_mw": 20, "forced_outage_rate": 0.1, "count": 50, "bus": b} for b in "AB"]
     tie = [{"from_bus": "A", "to_bus": "B", "rating_mw": 70, "forced_outage_rate": 0.05}]
     system = rel.System(units, [1630.0], {"name": ["A", "B"], "peak_load_mw": [800, 830]}, tie)
-    from scipy.stats import binom
 
     up = np.arange(51)
     chance, a, b = np.outer(*[binom.pmf(up, 50, 0.9)] * 2), 800 - 20 * up[:, None], 830 - 20 * up

@@ -75,12 +75,11 @@ def searched(grid):
         for g in (stuck, graph):
             g.add_nodes_from(tree)
         for p in parts:
-            operable = (
-                p["kind"] in DEVICES and p["switching_h"] <= time_h and p is not fault
-            ) or p["name"] == tripped
-            if not p["normally_open"] and not operable:
+            operable = p["kind"] in DEVICES and p["switching_h"] <= time_h and p is not fault
+            closed = not p["normally_open"] and p["name"] != tripped
+            if closed and not operable:
                 stuck.add_edge(p["from_node"], p["to_node"])
-            if not p["normally_open"] or operable:
+            if closed or operable:
                 graph.add_edge(p["from_node"], p["to_node"])
         graph.remove_nodes_from(nx.node_connected_component(stuck, nodes))
         ready = [s["node"] for s in working if s["switching_h"] <= time_h and s["node"] in graph]
@@ -119,7 +118,7 @@ def searched(grid):
 
 def points(grid):
     return (
-        distribution.assess(grid)
+        distribution.assess(grid, momentary_h=0)
         .load_points.sort_index()[["failure_rate_per_yr", "outage_h_per_yr"]]
         .to_numpy()
     )
@@ -130,7 +129,7 @@ def points(grid):
 def test_load_points_equal_a_plain_search(grid):
     expected = pytest.approx(searched(grid), abs=1e-11)
     for case in (grid, grid.replace(components=grid.components.assign(capacity_mw=1e6))):
-        result = distribution.assess(case)
+        result = distribution.assess(case, momentary_h=0)
         assert result.load_points[["failure_rate_per_yr", "outage_h_per_yr"]].to_numpy() == expected
         assert result.components[["saifi", "saidi", "eens"]].sum().tolist() == pytest.approx(
             [result.saifi, result.saidi, result.eens]

@@ -64,6 +64,8 @@ def test_tail_risk_per_year_is_that_of_single_years():
 
 @pytest.mark.filterwarnings("ignore::reliability.ReliabilityWarning")
 def test_sampled_lole_is_never_below_the_single_bus_figure(rbts):
+    hours = pd.date_range("2030-01-01", periods=len(rbts.load), freq="h")
+    rbts = rbts.replace(load=pd.Series(np.asarray(rbts.load), hours))
     least = generation.assess(rbts).lole
     for seed in range(5):
         result = simulation.sequential(rbts, 30, seed)

@@ -203,21 +203,23 @@ def test_the_tie_that_limits_the_help_is_named_and_drawn():
     system = system.replace(branches=system.branches.assign(rating_mw=5))
     result = simulation.sequential(system, 2000, flow="transport")
     # Whenever A is short, the tie is full, and one more MW of it would save one more.
-    assert result.weak_points.loc["L1"].iloc[0] == pytest.approx(result.hlole)
+    assert result.weak_points.loc[
+        "L1", ["limiting_h", "reverse_limiting_h"]
+    ].sum() == pytest.approx(result.hlole)
     assert rel.plot.areas(system, result).texts
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"storage": [{"charge_efficiency": 1.2}]}, "storage, row 1.*charge_efficiency"),
-        ({"storage": [{"discharge_efficiency": 0}]}, "storage, row 1.*discharge_efficiency"),
-        ({"storage": [{"charge_mw": -1}]}, "storage, row 1.*charge_mw"),
-        ({"storage": [{"carry_over": 2}]}, "storage, row 1.*carry_over"),
-        ({"storage": [{"efficiency": 0.9, "charge_efficiency": 0.5}]}, "storage, row 1"),
-        ({"interfaces": [{"branches": ["L9"], "limit_mw": 5}]}, "interfaces, row 1.*L9"),
-        ({"interfaces": [{"branches": ["L1"], "limit_mw": -5}]}, "interfaces, row 1.*limit_mw"),
-        ({"branch_rating_mw": {"L1": [5] * 23 + [-1]}}, "branch_rating_mw, row 24"),
+        ({"storage": [{"charge_efficiency": 1.2}]}, "storage, row 0.*charge_efficiency"),
+        ({"storage": [{"discharge_efficiency": 0}]}, "storage, row 0.*discharge_efficiency"),
+        ({"storage": [{"charge_mw": -1}]}, "storage, row 0.*charge_mw"),
+        ({"storage": [{"carry_over": 2}]}, "storage, row 0.*carry_over"),
+        ({"storage": [{"efficiency": 0.9, "charge_efficiency": 0.5}]}, "storage, row 0"),
+        ({"interfaces": [{"branches": ["L9"], "limit_mw": 5}]}, "interfaces, row 0.*L9"),
+        ({"interfaces": [{"branches": ["L1"], "limit_mw": -5}]}, "interfaces, row 0.*limit_mw"),
+        ({"branch_rating_mw": {"L1": [5] * 23 + [-1]}}, "branch_rating_mw, row 23"),
         ({"branch_rating_mw": {"L2": [5] * 24}}, "branch_rating_mw.*L2"),
         ({"sharing": "fair"}, "sharing"),
     ],

@@ -45,7 +45,9 @@ def lost(station, events):
         [i for i, node in enumerate(ends.node) if node in nodes]
         for nodes in nx.connected_components(graph)
     ]
-    main = max((g for g in groups if len(g) > 1), key=lambda g: (len(g), -g[0]), default=[])
+    most = max(map(len, groups), default=0)
+    largest = [g for g in groups if len(g) == most > 1]
+    main = largest[0] if len(largest) == 1 else []
     return set(ends.name) - set(ends.name[main])
 
 
@@ -168,7 +170,7 @@ def test_the_ring_of_four_terminals():
         (0.022**2 * 20 / 8760, 5)
     )
     opposite = cuts[("CB2", "out"), ("CB4", "out")]
-    assert opposite["split"] and opposite["terminals"] == ("C", "D")
+    assert opposite["split"] and opposite["terminals"] == ("A", "B", "C", "D")
 
 
 def test_stuck_breakers_and_maintenance_by_hand():
@@ -213,3 +215,35 @@ def test_a_terminal_that_is_never_connected_is_named():
         Station(ring.components, ring.terminals.assign(node=["BB1", "BB2", "nowhere"]))
     with pytest.raises(InputError, match="terminal 'C' is never connected"):
         Station(ring.components[:4], ring.terminals)
+
+
+def test_a_terminal_is_out_when_it_has_no_path_to_a_source():
+    names, parts = ["IN", "F1", "F2", "F3"], (Equipment(0.01, 0, 50, 1), Equipment(0.02, 0, 10, 1))
+    found = stations.terminal_indices(stations.ring(names, *parts, sources=["IN"]), order=1)
+    assert found.loc["F2"].iloc[:2].tolist() == pytest.approx([0.08, 0.44])
+
+
+def test_the_terminals_of_a_ring_are_alike():
+    found = stations.terminal_indices(stations.ring("ABCD", BREAKER, BUSBAR)).to_numpy()
+    assert found == pytest.approx(np.tile(found[0], (4, 1)))
+
+
+def test_an_open_breaker_restores_supply_after_its_switching_time():
+    data = {"active_rate_per_yr": 0, "passive_rate_per_yr": 0, "repair_h": 20, "switching_h": 2}
+    ends = {"kind": "breaker", "from_node": "in", "to_node": "out"}
+    parts = [
+        data | ends | {"name": "duty", "passive_rate_per_yr": 0.1},
+        data | ends | {"name": "spare", "normally_open": True},
+    ]
+    terminals = {"name": ["IN", "OUT"], "node": ["in", "out"], "source": [True, False]}
+    found = stations.terminal_indices(Station(parts, terminals))
+    assert found.loc["OUT"].iloc[:2].tolist() == pytest.approx([0.1, 0.2])
+
+
+def test_a_line_fault_with_a_stuck_breaker_takes_out_the_next_terminal():
+    ring = stations.ring(
+        "ABCD", Equipment(0, 0, 50, 2, stuck_probability=0.05), Equipment(0, 0, 10, 1)
+    )
+    station = Station(ring.components, ring.terminals.assign(active_rate_per_yr=[0.4, 0, 0, 0]))
+    found = stations.terminal_indices(station)["outage_h_per_yr"]
+    assert found.tolist() == pytest.approx([0, 0.04, 0, 0.04])
