@@ -169,20 +169,31 @@ class _Study:
         """By node, and by component the customer interruptions, customer hours and MWh."""
         lasting = faults.repair_h > self.momentary_h
         sustained = faults if lasting.all() else faults.take(lasting)
-        effects, opening = self._effects(sustained, self.momentary_h), faults.trip
-        if self.feeders.components.fuse_saving.any():
-            # The recloser opens first, even where the fuse then blows.
-            saver = np.append(saving_recloser(self.feeders), -1)[
-                np.minimum(opening, len(self.feeders.root))
-            ]
-            opening = np.where(saver >= 0, saver, opening)
-        trips = self.trips.with_devices(self.feeders, self.graph)
-        every = running(interrupted(self.graph, trips, opening, faults.rate_per_yr[:, None])[0])[
+        effects, c = self._effects(sustained, self.momentary_h), self.feeders.components
+        momentary = np.zeros(len(effects.by_node))
+        if (
+            self.mesh
+            or not lasting.all()
+            or c.fuse_saving.any()
+            or (c.switching_h <= self.momentary_h).any()
+        ):
+            every = self._interruptions(faults)
+            momentary = every - effects.by_node[:, 0]
+            momentary[momentary <= 1e-12 * every.max()] = 0.0
+        return np.c_[effects.by_node, momentary], self._by_component(sustained, effects)
+
+    def _interruptions(self, faults: Faults) -> Floats:
+        """By node, of any length. A recloser that saves fuses opens even where the fuse then blows."""
+        saver = np.append(saving_recloser(self.feeders), -1)[
+            np.minimum(faults.trip, len(self.feeders.root))
+        ]
+        opening, trips = (
+            np.where(saver >= 0, saver, faults.trip),
+            self.trips.with_devices(self.feeders, self.graph),
+        )
+        return running(interrupted(self.graph, trips, opening, faults.rate_per_yr[:, None])[0])[
             :, 0
         ]
-        momentary = every - effects.by_node[:, 0]
-        by_node = np.c_[effects.by_node, np.where(momentary > 1e-12 * every.max(), momentary, 0.0)]
-        return by_node, self._by_component(sustained, effects)
 
     def planned(self, work: Faults) -> Findings:
         """All switching is done before the work begins."""

@@ -112,6 +112,8 @@ def _radially(
     ties = options_below(graph, np.arange(size))
     for time_h, next_h in pairwise(times_h.tolist()):
         is_first, operable = time_h == times_h[0], switching_h <= time_h
+        if not operable.any():
+            continue
         hours = (np.minimum(faults.repair_h, next_h) - (0 if is_first else time_h)).clip(0)
         weight = np.c_[faults.rate_per_yr * is_first, faults.rate_per_yr * hours]
         zone = nearest(forest, operable)
@@ -165,7 +167,8 @@ def _radially(
 
 
 def _between(sums: Floats, end: Ints, outer: Ints, inner: Ints) -> Floats:
-    return np.asarray((sums[end[outer]] - sums[outer]) - (sums[end[inner]] - sums[inner]))
+    below = sums[end] - sums[:-1]
+    return np.asarray(below[outer] - below[inner])
 
 
 def _effort(graph: Graph, events: Events) -> Effort:
