@@ -1,4 +1,4 @@
-"""How the time to read a load file grows with its length."""
+"""The time to read a load file, beside pandas, and how it grows with the length."""
 
 import tempfile
 from functools import partial
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best
+from timing import best, compare
 
 import reliability as rel
 
@@ -17,5 +17,7 @@ if __name__ == "__main__":
             stamps = pd.date_range("1985", periods=8760 * years, freq="h", name="timestamp")
             mw = np.random.default_rng(0).uniform(900, 2850, len(stamps)).round(2)
             pd.Series(mw, stamps, name="load_mw").to_csv(file := Path(folder, "load.csv"))
-            took[years] = best(partial(rel.io.read_table, file, "load"), 3)
-    print(f"4 years: {took[4]:.3g} s; 40 years: {took[40]:.3g} s; ratio {took[40] / took[4]:.3g}")
+            took[years] = best(partial(rel.io.read_table, file, "load"))
+        peer_s = best(partial(pd.read_csv, file, parse_dates=["timestamp"]))
+    compare("40 years of hours", took[40], "pandas.read_csv", peer_s)
+    print(f"ten times the rows: {took[40] / took[4]:.3g} times the time")

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 
@@ -29,6 +30,24 @@ def in_own_process(job, *arguments):
     """What a job returns, and the peak memory of a process that runs it alone, in MB (Linux)."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, job, arguments).result()
+
+
+def _warm_and_timed(build, study):
+    """The study's summary and time. `study(system, warm_up=True)` is a short run that loads the kernels."""
+    system = build()
+    with warnings.catch_warnings(action="ignore"):
+        study(system, warm_up=True)
+        start = time.perf_counter()
+        summary = study(system, warm_up=False)
+    return summary, time.perf_counter() - start
+
+
+def record(what, build, study, call_s):
+    """Run a study in a process of its own, and print its cost as calls of the peer."""
+    (summary, took), peak_mb = in_own_process(_warm_and_timed, build, study)
+    print(
+        f"{what}: {took:.3g} s, {took / call_s:,.1f} calls, {peak_mb:.0f} MB; {summary}", flush=True
+    )
 
 
 def compare(what, ours_s, peer, peer_s):

@@ -99,17 +99,18 @@ def _texts(sheet: Sheet, column: str) -> list[str]:
 def whole_numbers(sheet: Sheet, column: str) -> Ints:
     code, cells = pd.factorize(np.array(_texts(sheet, column), dtype=object))
     found = [
-        re.fullmatch(r"(?:he|h)?\s*(\d{1,7})(?:\.0+)?\s*[a-z*]?", cell, re.IGNORECASE)
+        re.fullmatch(r"(?:he|h)?\s*(\d{1,7}(?:\.\d+)?(?:e\+?0?\d)?)\s*[a-z*]?", cell, re.IGNORECASE)
         for cell in cells
     ]
-    if not all(found):
-        first = found.index(None)
+    values = np.array([float(match[1]) if match else np.nan for match in found])
+    if (wrong := values % 1 != 0).any():
+        first = int(wrong.argmax())
         raise sheet.error(
             sheet.cells.index[(code == first).argmax()],
             column,
             f"{cells[first]!r} is not a whole number",
         )
-    return np.asarray(np.array([int(match[1]) for match in found if match])[code], dtype=np.int64)
+    return np.asarray(values[code], dtype=np.int64)
 
 
 def _parts(cell: str) -> tuple[str, int, float]:

@@ -68,7 +68,7 @@ def from_pandapower(
         grid.add_demand(live[kind]["bus"], _demand_mw(net, kind, live[kind]))
 
     branches, switches = _branches(net, live), live["switch"]
-    branches = branches.join(_reactances(net), on="name")
+    branches = branches.astype({"name": object}).join(_reactances(net), on="name")
     places = dict(iter(switches.groupby(["kind", "element", "bus"])))
     opened = pd.Series(False, branches.index)
     for row in branches.itertuples() if places else ():
@@ -319,4 +319,4 @@ def _reactances(net: Any) -> pd.DataFrame:
         "reactance_pu": table[:, _X] * table[:, _TAP] * BASE_MVA / case["baseMVA"],
         "phase_shift_deg": table[:, _SHIFT],
     }
-    return pd.DataFrame(columns, names)
+    return pd.DataFrame(columns, pd.Index(names, dtype=object))

@@ -158,7 +158,8 @@ def _load_columns(
     }
     log.used.update(("columns", column) for column in given.values())
     numeric = [header for header in rest if _may_be_load(sheet.cells[header])] or rest
-    years = [header for header in rest if re.search(r"(?<!\d)(19|20)\d\d(?!\d)", header)]
+    dated = {h: year[0] for h in rest if (year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", h))}
+    years = sorted(dated, key=dated.__getitem__)
     if options.weather_years:
         meant = {header: header for header in options.load_columns or years or numeric}
     elif options.load_columns or given:

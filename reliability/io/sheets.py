@@ -94,8 +94,9 @@ def read_csv(path: Path, score: Score, encoding: str | None = None) -> Sheet:
             head = list(islice(_csv_rows(text[:400_000], delimiter), _TITLE_ROWS))
             at, named = _header_row([row for _, row in head], score)
             row = head[at][1] if head else []
-            tries.append((score(row) if named and len(row) > 1 else 0, len(row), delimiter))
-        _, width, delimiter = max(tries, key=lambda found: found[:2])
+            headed = named and len(row) > 1
+            tries.append((score(row) if headed else 0, headed, len(row), delimiter))
+        *_, width, delimiter = max(tries, key=lambda found: found[:3])
         # In a single column, a comma belongs to its number.
         delimiter = delimiter if width > 1 and not _is_one_column(text, delimiter) else "\0"
         head = list(islice(_csv_rows(text[:400_000], delimiter), _TITLE_ROWS))

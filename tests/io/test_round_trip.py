@@ -23,6 +23,28 @@ def awkward():
     )
 
 
+def areas():
+    """Two areas with a table of every kind that format 2 added."""
+    units = {"name": ["gas", "pv"], "bus": "A", "group": ["thermal", "solar"], "capacity_mw": 100}
+    ties = {"name": ["one way", "back"], "from_bus": ["A", "B"], "to_bus": ["B", "A"]}
+    store = {"name": "lake", "bus": "B", "power_mw": 10, "energy_mwh": 40, "initial_mwh": 0}
+    store |= {"charge_mw": 0, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
+    return rel.System(
+        units | {"forced_outage_rate": 0.0},
+        pd.DataFrame({"A": [10, 10], "B": [30, 90]}),
+        {"name": ["A", "B"]},
+        ties | {"rating_mw": 50, "reverse_rating_mw": [0, 25], "forced_outage_rate": 0.0},
+        years=2,
+        sharing="own_first",
+        interfaces=[{"name": "A to B", "branches": ("one way", "-back"), "limit_mw": 70}],
+        storage=[store | {"carry_over": 0.5}],
+        unit_capacity_factor=pd.DataFrame({"solar": [0, 0.5]}),
+        branch_rating_mw=pd.DataFrame({"one way": [50, 40]}),
+        interface_limit_mw=pd.DataFrame({"A to B": [70, 60]}),
+        storage_inflow_mw=pd.DataFrame({"lake": [10, 0]}),
+    )
+
+
 UNIT = [rel.Unit(100, 0.1)]
 CASES = {
     "rts": lambda: rel.cases.ieee_rts(derated=True, maintenance=True),
@@ -35,6 +57,7 @@ CASES = {
         busbar=rel.stations.Equipment(0.022, 0, 10, 1),
     ),
     "awkward": awkward,
+    "areas": areas,
     "half hours": lambda: rel.System(UNIT, [1.234, 2.345], step_h=0.5, load_uncertainty=0.02),
     "daily peaks": lambda: rel.System(UNIT, rel.DailyPeaks([80, 120])),
     "curve": lambda: rel.System(UNIT, rel.DurationCurve([120, 60], exceeded_h=[0, 8760])),
@@ -58,7 +81,9 @@ def test_a_case_comes_back_whole(tmp_path, name, target):
         assert cells(getattr(again, table)) == cells(getattr(case, table))
     if name == "awkward":
         assert list(again.load.index) == list(case.load.index)
-        case, again = case.replace(storage=None), again.replace(storage=None)
+    if name in ("awkward", "areas"):
+        assert (again.years, again.sharing) == (case.years, case.sharing)
+        case, again = (own.replace(storage=None, storage_inflow_mw=None) for own in (case, again))
     assess = rel.distribution.assess if feeders else rel.generation.assess
     assess = rel.composite.assess if name == "stations" else assess
     assert assess(again).to_dict() == assess(case).to_dict()
@@ -69,6 +94,14 @@ def test_a_case_in_format_version_1_opens():
     assert case.units["name"].tolist() == ["=A", "007"]
     # Both 100 MW units are out with chance 0.01, and one with 0.18; each step is half an hour.
     assert rel.generation.assess(case).eens == pytest.approx((0.01 * 230 + 0.18 * 50) / 2)
+
+
+def test_a_case_in_format_version_2_opens():
+    case = read_case(Path(__file__).parent / "format_2")
+    assert (case.years, case.sharing) == (2, "own_first")
+    # B wants 90 MW. The interface lets 60 through, and the lake gives 0.8 of half of 0.9 of its inflow.
+    result = rel.simulation.sequential(case, years=2, flow="transport")
+    assert result.eens == pytest.approx(30 - 0.8 * 0.5 * 0.9 * 10)
 
 
 def test_a_newer_format_is_refused(tmp_path):

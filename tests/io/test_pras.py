@@ -1,0 +1,100 @@
+import h5py
+import numpy as np
+import pytest
+
+import reliability as rel
+
+FIRM = {"failureprobability": 0, "repairprobability": 1}
+LOSSLESS = {f"{way}efficiency": 1 for way in ("charge", "discharge", "carryover")}
+AB = {"region_from": ["A"], "region_to": ["B"]}
+
+
+def read(folder, load, version="v0.7.0", **groups):
+    """Each group is its core and its series: one value for all, or a row for each step."""
+    steps, regions = np.shape(load)
+    groups["regions"] = {"name": list("AB"[:regions])}, {"load": load}
+    with h5py.File(folder / "case.pras", "w") as file:
+        file.attrs.update(pras_dataversion=version, start_timestamp="2030-01-01T00:00:00-07:00")
+        file.attrs.update(timestep_count=steps, timestep_length=1, timestep_unit="h")
+        file.attrs.update(power_unit="MW", energy_unit="MWh")
+        for name, (core, series) in groups.items():
+            rows = list(zip(*core.values(), strict=True))
+            file[f"{name}/_core"] = np.array(rows, [(column, "S128") for column in core])
+            for column, values in series.items():
+                file[f"{name}/{column}"] = np.broadcast_to(values, (steps, len(rows)))
+    return rel.io.read_pras(folder / "case.pras")
+
+
+def in_a(name, **series):
+    return {"name": [name], "category": ["any"], "region": ["A"]}, FIRM | series
+
+
+def lost_mwh(system):
+    return rel.simulation.sequential(system, years=2, flow="transport", stepped=True).eens
+
+
+def test_regions_lines_and_an_interface(tmp_path):
+    rates = {"failureprobability": 0.01, "repairprobability": 0.09}
+    system = read(
+        tmp_path,
+        [[0, 50]] * 2,
+        generators=in_a("G", capacity=100, **rates),
+        interfaces=(AB, {"forwardcapacity": 40, "backwardcapacity": 40}),
+        lines=({"name": ["L"], **AB}, {"forwardcapacity": 60, "backwardcapacity": 60, **rates}),
+    )
+    assert system.sharing == "own_first"
+    result = rel.composite.assess(system, tolerance=0, flow="transport")
+    assert result.eens == pytest.approx(2 * (0.81 * 10 + 0.19 * 50))
+
+
+def test_a_tie_keeps_its_direction_and_its_hours(tmp_path):
+    backwards = {"name": ["L"], "region_from": ["B"], "region_to": ["A"]}
+    system = read(
+        tmp_path,
+        [[0, 50]] * 3,
+        generators=in_a("G", capacity=100),
+        interfaces=(AB, {"forwardcapacity": [[99], [99], [15]], "backwardcapacity": 0}),
+        lines=(backwards, FIRM | {"forwardcapacity": 0, "backwardcapacity": [[50], [30], [50]]}),
+    )
+    assert lost_mwh(system) == pytest.approx(20 + 35)
+
+
+@pytest.mark.filterwarnings("ignore:.*empty")
+def test_a_store_may_charge_more_slowly_than_it_discharges(tmp_path):
+    store = in_a("S", chargecapacity=2, dischargecapacity=10, energycapacity=50, **LOSSLESS)
+    system = read(
+        tmp_path, [[0], [0], [0], [20]], generators=in_a("G", capacity=10), storages=store
+    )
+    assert lost_mwh(system) == pytest.approx(10 - 3 * 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*empty")
+def test_a_generator_storage_holds_its_inflow_for_the_peak(tmp_path):
+    limits = {"chargecapacity": 3, "dischargecapacity": 5, "energycapacity": 50, "inflow": 4}
+    limits |= {"gridinjectioncapacity": 20, "gridwithdrawalcapacity": 0}
+    hydro = in_a("H", **limits, **LOSSLESS)
+    generators = in_a("G", capacity=10)
+    system = read(tmp_path, [[0], [0], [25]], generators=generators, generatorstorages=hydro)
+    # It has stored 6 MWh, of which it can release 5 MW beside the inflow of 4 MW.
+    assert lost_mwh(system) == pytest.approx(15 - 9)
+
+
+def test_demand_response_borrows_load_and_pays_it_back(tmp_path):
+    limits = {"borrowcapacity": 4, "paybackcapacity": 4, "energycapacity": 9}
+    response = in_a("D", **limits, allowablepaybackperiod=2)
+    generators = in_a("G", capacity=10)
+    system = read(
+        tmp_path,
+        [[15], [7], [10], [10], [0]],
+        "v0.8.0",
+        generators=generators,
+        demandresponses=response,
+    )
+    # Of 5 MWh, 4 are borrowed, and only 3 are paid back in time.
+    assert lost_mwh(system) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("version", ["v0.4.0", "v1.0.0", "latest"])
+def test_a_version_that_is_not_known_is_refused(tmp_path, version):
+    with pytest.raises(rel.InputError, match=f"{version}.*not known"):
+        read(tmp_path, [[1]], version)
