@@ -1,20 +1,14 @@
-"""Composite adequacy and stations beside pandapower's rundcopp. Takes about four minutes."""
+"""Composite adequacy and stations beside pandapower's rundcopp. Takes about two minutes."""
 
 from functools import partial
 
-from large import two_thousand_buses
 from peers import rundcopp_seconds
-from timing import best, in_own_process, seconds
+from timing import best, seconds
 
 import reliability as rel
 from reliability import stations
 
 BREAKER, BUSBAR = stations.Equipment(0.0066, 0.0005, 72, 1), stations.Equipment(0.022, 0, 10, 1)
-
-
-def single_outages():
-    system = two_thousand_buses()
-    return seconds(lambda: rel.composite.contingencies(system, max_branches_out=1))
 
 
 def study(case, tolerance):
@@ -39,6 +33,3 @@ if __name__ == "__main__":
     attach = partial(stations.attach_all, rel.cases.ieee_rts(), stations.ring, BREAKER, BUSBAR)
     attach_s, study_s = seconds(attach), seconds(partial(rel.composite.assess, attach()))
     print(f"RTS with rings: attach {attach_s:.3g} s, study {study_s:.3g} s", flush=True)
-
-    took, peak_mb = in_own_process(single_outages)
-    print(f"2,000 buses, every single branch outage: {took:.3g} s, {peak_mb:.0f} MB")

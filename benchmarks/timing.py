@@ -32,19 +32,28 @@ def in_own_process(job, *arguments):
         return pool.submit(_measured, job, arguments).result()
 
 
-def _warm_and_timed(build, study):
-    """The study's summary and time. `study(system, warm_up=True)` is a short run that loads the kernels."""
-    system = build()
+def _built_and_timed(build, study):
+    """A study's summary and time. A short one is run again, so that loading the kernels does not count."""
     with warnings.catch_warnings(action="ignore"):
-        study(system, warm_up=True)
-        start = time.perf_counter()
-        summary = study(system, warm_up=False)
-    return summary, time.perf_counter() - start
+        for _ in range(2):
+            system, start = build(), time.perf_counter()
+            summary, took = study(system), time.perf_counter() - start
+            if took > 30:
+                break
+    return summary, took
+
+
+def with_error(result):
+    return f"EENS {result.eens:.5g} MWh, standard error {result.std_error('eens'):.3g}"
+
+
+def with_bounds(result):
+    return ", ".join("{} {:.5g} to {:.5g}".format(i, *result.bounds(i)) for i in ("hlole", "eens"))
 
 
 def record(what, build, study, call_s):
     """Run a study in a process of its own, and print its cost as calls of the peer."""
-    (summary, took), peak_mb = in_own_process(_warm_and_timed, build, study)
+    (summary, took), peak_mb = in_own_process(_built_and_timed, build, study)
     print(
         f"{what}: {took:.3g} s, {took / call_s:,.1f} calls, {peak_mb:.0f} MB; {summary}", flush=True
     )
