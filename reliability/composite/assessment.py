@@ -168,28 +168,26 @@ class Study:
         elif by_areas and _suits_areas(network):
             self.areas = areas.area_bounds(system, network, self.tolerance, started + limit_s)
             limit_s = min(limit_s - (time.time() - started), _DIVIDING_S)
-        self.tally = Tally.of_nothing_solved(network)
+        self.tally = self.transitions = Tally.of_nothing_solved(network)
+        self._enumerated = self._steps(self.tally)
         if not self.areas or is_enumerable(network):
             budget = Budget(self.tolerance, limit_s, executor)
-            self.tally = refine(
-                network, self._main, budget, not self.without_rates, goes_by_step(network)
+            self.tally, self.transitions = refine(
+                network, self._narrow, budget, not self.without_rates
             )
+        if self.without_rates:
+            self.transitions = self.tally
 
     @cached_property
     def steps(self) -> Steps:
         """The closest bounds that are known on each step."""
         if self.unconstrained:
             return self.single._replace(events=None)
-        steps = self._steps(self.tally)
-        if self.areas is None:
-            return steps
-        other = self.areas.system
-        return steps._replace(
-            probability=_closer(steps.probability, other.probability),
-            shortfall_mw=_closer(steps.shortfall_mw, other.shortfall_mw),
-        )
+        return _closer(self._enumerated, self.areas.system) if self.areas else self._enumerated
 
     def _steps(self, tally: Tally) -> Steps:
+        """An unsolved state loses no less than on a single bus, and no more than the search allows."""
+
         def bounds(solved: Floats, still_open: Floats, single: Floats, most: float) -> Floats:
             upper = np.minimum(solved[SYSTEM] + still_open, most)
             lower = solved[SYSTEM] + np.maximum(self.single_share * single[0] - solved[SINGLE], 0)
@@ -199,18 +197,19 @@ class Study:
         shortfall_mw = bounds(tally.shortfall_mw, tally.open_mw, self.single.shortfall_mw, np.inf)
         return self.single._replace(probability=chance, shortfall_mw=shortfall_mw, events=None)
 
-    def _main(self, tally: Tally) -> dict[str, Figure]:
-        figures = {
-            name: f._replace(value=f.lower) for name, f in self._steps(tally).totals().items()
-        }
+    def _narrow(self, tally: Tally) -> dict[str, Figure]:
+        """Take in a round. Every round's bounds hold, so the closest of all are kept."""
+        own = self._steps(tally)
+        self._enumerated = own if tally.complete else _closer(own, self._enumerated)
+        figures = {name: f._replace(value=f.lower) for name, f in self._enumerated.totals().items()}
         self.progress[tally.solved] = figures["eens"]
         return figures
 
     def figures(self) -> dict[str, Figure]:
         """The system's indices that do not follow from others."""
-        tally = self.tally
+        tally = self.transitions
         figures = {name: f._replace(value=f.lower) for name, f in self.steps.totals().items()}
-        self.progress[tally.solved] = figures["eens"]
+        self.progress[self.tally.solved] = figures["eens"]
         figures |= self._frequencies(SYSTEM, tally.open_onsets)
         if self.areas and not self.without_rates:
             # Load is lost at the edge of a step at least as often as its probability rises there.
@@ -233,7 +232,7 @@ class Study:
         return figures
 
     def _frequencies(self, channel: int, open_onsets: float) -> dict[str, Figure]:
-        tally = self.tally
+        tally = self.transitions
         sums, crossings = tally.totals[channel].tolist(), float(tally.crossings[channel])
         unsure = float(tally.open_departures)
         most = math.inf if not tally.complete else 0.0
@@ -277,7 +276,7 @@ class Study:
             row = {name: f._replace(value=f.lower) for name, f in main.items()}
             value = min(least_mwh[i] + added_mwh[i], most_mwh[i])
             row["eens"] = Figure(float(value), float(least_mwh[i]), float(most_mwh[i]))
-            row |= self._frequencies(i, tally.open_bus_onsets)
+            row |= self._frequencies(i, self.transitions.open_bus_onsets)
             opened = (
                 total(tally.open_chance[None]).value * timeline.step_h,
                 tally.open_departures,
@@ -333,9 +332,15 @@ def _at_least(value: float, more: float) -> Figure:
     return Figure(float(value), float(value), float(value + more))
 
 
-def _closer(one: Floats, other: Floats) -> Floats:
-    upper = np.minimum(one[-1], other[-1])
-    return np.array([np.minimum(np.maximum(one[0], other[0]), upper), upper])
+def _closer(one: Steps, other: Steps) -> Steps:
+    def both(a: Floats, b: Floats) -> Floats:
+        upper = np.minimum(a[-1], b[-1])
+        return np.array([np.minimum(np.maximum(a[0], b[0]), upper), upper])
+
+    return one._replace(
+        probability=both(one.probability, other.probability),
+        shortfall_mw=both(one.shortfall_mw, other.shortfall_mw),
+    )
 
 
 def _suits_areas(network: Network) -> bool:

@@ -3,38 +3,49 @@
 import time
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from reliability.composite.blocks import BINS, Block
+from reliability.composite.blocks import Block
 from reliability.composite.boundary import Failures
-from reliability.composite.losses import Layout, Leaves, Sums, runs_for
-from reliability.composite.menus import Menus, cut_off_units, menus_of
-from reliability.composite.search import search
-from reliability.composite.solving import Pointwise, Task, solve_by_level, solve_by_point
+from reliability.composite.losses import Layout, Leaves, Losses, runs_for
+from reliability.composite.plant_states import PlantStates, cut_off_units, plant_states_of
+from reliability.composite.search import LoadShape, Pruning, Roots, Unsolved, search, workspace
+from reliability.composite.solving import (
+    Pointwise,
+    Task,
+    solve_afresh,
+    solve_by_level,
+    solve_by_point,
+)
 from reliability.composite.topologies import OverBudget
-from reliability.model.arrays import Bools, Floats, Ints, tie_mw
+from reliability.model.arrays import Floats, Ints, tie_mw
 from reliability.model.checked import SHARING
+from reliability.network import tableau
 from reliability.network.sharing import claims_for
 from reliability.network.solvers import solver_for
-from reliability.network.tableau import Tableaus, supply_columns, tableaus, workspace
+from reliability.network.tableau import Tableaus
 from reliability.network.topology import Network, SolverError
 
-_MAX_LEAF_CELLS = 80_000_000
+_MAX_LEAF_CELLS, _MAX_RUNS = 80_000_000, 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """``first`` is the number of the batch's first topology; ``deadline`` is by ``time.time``."""
+    """``first`` is the number of the batch's first topology; ``deadline`` is by ``time.time``.
+
+    Only with ``frequency`` are the states that lose load kept.
+    """
 
     network: Network
     blocks: list[Block]
-    stakes: list[Floats]
-    thresholds: tuple[float, float]
+    prunings: list[Pruning]
+    frequency: bool
     deadline: float
     first: int
-    out: Any
+    out: sparse.csr_matrix
     probability: Floats
     departure_per_h: Floats
 
@@ -44,100 +55,90 @@ class Outcome(NamedTuple):
 
     ``isolation`` holds, for each load bus, the probability and the frequency of the solved states
     that cut it off from all supply. ``blame`` is the energy lost while each unit, then each element,
-    is out.
+    is out. ``programmes`` counts each point that was solved on its own, and each other state.
     """
 
-    sums: Sums
-    aside: Floats
+    losses: Losses
+    unsolved: Floats
     failures: Failures
     isolation: Floats
     blame_mwh: Floats
     solved: int
+    programmes: int
 
 
 def run_batch(batch: Batch) -> list[Outcome]:
     """Search and solve the batch in every block."""
-    network, elements = batch.network, batch.network.elements
+    network = batch.network
     in_service, connected = network.service(batch.out)
-    some, supply_column = tableaus(network, in_service), supply_columns(network)
-    which, sets = cut_off_units(batch.out, elements.units)
-    tie = tie_mw(float(network.most_mw.sum()))
+    tableaus = tableau.tableaus(network, in_service)
+    which, sets = cut_off_units(batch.out, network.elements.units)
     layout = Layout(
-        supply_column, network.load_buses, in_service, connected, which == 0, network.noise_mw, tie
+        tableau.supply_columns(network),
+        network.load_buses,
+        in_service,
+        connected,
+        which == 0,
+        network.noise_mw,
+        tie_mw(float(network.most_mw.sum())),
     )
-    isolated = network.isolated(some.island, connected)
+    isolated = network.isolated(tableaus.island, connected)
     dead = np.zeros(connected.shape, dtype=bool)
     dead[:, network.load_buses] = isolated
+    rating_mw = network.limits.lowest_mw[: len(network.from_bus)].clip(max=network.most_mw.sum())
+    outlet_mw = np.ascontiguousarray((in_service * rating_mw) @ abs(network.incidence))
+    roots = Roots(batch.probability, batch.departure_per_h, dead, outlet_mw)
     outcomes = []
-    for block, stake in zip(batch.blocks, batch.stakes, strict=True):
-        menus, origins = menus_of(block, which, sets)
-        aside, leaves = _searched(batch, block, some, dead, menus, stake)
-        sums, runs = _solved(batch, block, some, layout, menus, leaves)
+    for block, pruning in zip(batch.blocks, batch.prunings, strict=True):
+        if time.time() > batch.deadline:
+            raise OverBudget
+        plants, variants = plant_states_of(block, which, sets)
+        unsolved, leaves = _searched(block, tableaus, roots, plants, pruning)
+        losses, runs = _solved(batch, block, tableaus, layout, plants, leaves)
         topology, states = leaves.states[:, 0], leaves.states[:, 2:]
-        by_topology = np.array(
-            [
-                np.bincount(topology, values, len(connected))
-                for values in (
-                    leaves.probability,
-                    leaves.probability * leaves.departure,
-                    leaves.energy_mwh,
-                )
-            ]
+        chance, frequency, energy_mwh = (
+            np.bincount(topology, values, len(connected))
+            for values in (
+                leaves.probability,
+                leaves.probability * leaves.departure,
+                leaves.energy_mwh,
+            )
         )
         by_state = np.bincount(
-            states.ravel(), leaves.energy_mwh.repeat(states.shape[1]), len(menus.level)
+            states.ravel(), leaves.energy_mwh.repeat(states.shape[1]), len(plants.level)
         )
-        unit_mwh = _unit_blame(block, menus, origins, by_state.astype(float), len(network.unit_bus))
-        count = np.diff(leaves.run_end, prepend=0)
-        short = np.flatnonzero(count)
-        order = np.argsort(
-            np.arange(len(count)).repeat(count) * len(sums.totals) + runs[:, 0], kind="stable"
+        unit_mwh = _unit_blame(
+            block, plants, variants, by_state.astype(float), len(network.unit_bus)
         )
-        levels = menus.level[states[short]].astype(np.int32)
-        failures = Failures(
-            batch.first + topology[short],
-            levels,
-            leaves.probability[short],
-            count[short],
-            runs[order],
-        )
-        blame_mwh = np.r_[unit_mwh, batch.out.T @ by_topology[2]]
+        one_by_one = not block.points.scale
         outcomes.append(
-            Outcome(sums, aside, failures, by_topology[:2] @ isolated, blame_mwh, len(topology))
+            Outcome(
+                losses,
+                np.array(unsolved),
+                _failures(batch, plants, leaves, runs),
+                np.array([chance, frequency]) @ isolated,
+                np.r_[unit_mwh, batch.out.T @ energy_mwh],
+                len(topology),
+                int(block.exposed[leaves.states[:, 1]].sum()) if one_by_one else len(topology),
+            )
         )
     return outcomes
 
 
 def _searched(
-    batch: Batch, block: Block, some: Tableaus, dead: Bools, menus: Menus, stake: Floats
-) -> tuple[Floats, Leaves]:
-    if time.time() > batch.deadline:
-        raise OverBudget
-    aside, width = np.zeros((4, BINS + 1)), len(block.plants) + 2
-    # Only the part that is written takes memory.
-    states = np.empty((_MAX_LEAF_CELLS // (width + 10), width), dtype=np.int32)
-    count = search(
-        some,
-        menus,
-        batch.probability,
-        batch.departure_per_h,
-        dead,
-        block.share,
-        block.stray,
-        block.floors_mw[-1],
-        stake,
-        batch.thresholds,
-        aside,
-        states,
-    )
+    block: Block, tableaus: Tableaus, roots: Roots, plants: PlantStates, pruning: Pruning
+) -> tuple[Unsolved, Leaves]:
+    work = workspace(tableaus, len(block.plants), _MAX_LEAF_CELLS // (len(block.plants) + 12))
+    shape = LoadShape(block.share, block.deviation, block.floors_mw[-1])
+    count = search(tableaus, plants, roots, shape, pruning, work)
     if count < 0:
         raise OverBudget
-    topology, own = states[:count, 0], states[:count, 2:]
-    return aside, Leaves(
-        states[:count],
-        batch.probability[topology] * menus.probability[own].prod(axis=1),
-        batch.departure_per_h[topology] + menus.departure[own].sum(axis=1),
-        batch.departure_per_h[topology] + menus.leaving[own].sum(axis=1),
+    topology, own = work.leaves[:count, 0], work.leaves[:count, 2:]
+    return work.unsolved, Leaves(
+        work.leaves[:count],
+        roots.probability[topology] * plants.probability[own].prod(axis=1),
+        roots.departure_per_h[topology] + plants.departure[own].sum(axis=1),
+        roots.departure_per_h[topology] + plants.leaving[own].sum(axis=1),
         np.zeros(count),
         np.zeros(count, dtype=np.int64),
     )
@@ -146,27 +147,28 @@ def _searched(
 def _solved(
     batch: Batch,
     block: Block,
-    some: Tableaus,
+    tableaus: Tableaus,
     layout: Layout,
-    menus: Menus,
+    plants: PlantStates,
     leaves: Leaves,
-) -> tuple[Sums, Ints]:
+) -> tuple[Losses, Ints]:
     channels, points = len(layout.load_buses) + 2, len(block.points.step)
-    sums = Sums(
+    losses = Losses(
         np.zeros((channels, points + 1)), np.zeros((2, 2, points + 1)), np.zeros((channels, 8))
     )
     network, runs = batch.network, runs_for(channels, points)
-    if len(block.points.load_mw):
+    if tableau.suits_tableau(network):
+        work = tableau.workspace(tableaus)
+        kernel = solve_by_point if len(block.points.load_mw) else solve_by_level
+        solve, effort = partial(kernel, tableaus, work), 50_000_000 // work.table.size
+    else:
         (solver, state), limits = solver_for(network), network.limits
         sharing = SHARING.index(network.system.sharing)
         pointwise = Pointwise(
             state, claims_for(network.size), limits.forward_mw, limits.reverse_mw, sharing
         )
-        solve, effort = partial(solve_by_point, solver, pointwise), 1_000_000 // network.size
-    else:
-        work = workspace(some)
-        solve, effort = partial(solve_by_level, some, work), 50_000_000 // work.table.size
-    task = Task(layout, menus, block.points, block.exposed, leaves, sums, runs, 1 + effort)
+        solve, effort = partial(solve_afresh, solver, pointwise), 1_000_000 // network.size
+    task = Task(layout, plants, block.points, block.exposed, leaves, losses, runs, 1 + effort)
     kept, first, used = [runs.rows[:0]], 0, 0
     while first < len(leaves.states):
         if time.time() > batch.deadline:
@@ -175,22 +177,40 @@ def _solved(
         if done < 0:
             topology = network.described(layout.in_service[leaves.states[-1 - done, 0]])
             raise SolverError(f"no least curtailment could be verified {topology}")
-        kept.append(runs.rows[: leaves.run_end[done - 1]].copy())
-        leaves.run_end[first:done] += used
-        first, used = done, used + len(kept[-1])
-    return sums, np.concatenate(kept)
+        if batch.frequency:
+            kept.append(runs.rows[: leaves.run_end[done - 1]].copy())
+            leaves.run_end[first:done] += used
+            used += len(kept[-1])
+        if used > _MAX_RUNS:
+            raise OverBudget
+        first = done
+    return losses, np.concatenate(kept)
+
+
+def _failures(batch: Batch, plants: PlantStates, leaves: Leaves, runs: Ints) -> Failures:
+    """The states that lose load, each with its runs in order of channel."""
+    count = np.diff(leaves.run_end, prepend=0) * batch.frequency
+    short, owner = np.flatnonzero(count), np.arange(len(count)).repeat(count)
+    order = np.argsort(owner * (batch.network.size + 2) + runs[:, 0], kind="stable")
+    return Failures(
+        batch.first + leaves.states[short, 0],
+        plants.level[leaves.states[short, 2:]].astype(np.int32),
+        leaves.probability[short],
+        count[short],
+        runs[order],
+    )
 
 
 def _unit_blame(
     block: Block,
-    menus: Menus,
-    origins: list[tuple[int, frozenset[int]]],
+    plants: PlantStates,
+    variants: list[tuple[int, frozenset[int]]],
     energy_mwh: Floats,
     units: int,
 ) -> Floats:
     blame_mwh = np.zeros(units)
-    for menu, (k, cut_off) in enumerate(origins):
-        own, plant = slice(menus.start[menu], menus.start[menu + 1]), block.plants[k]
-        out = plant.spread(cut_off).unit_out[:, menus.level[own]] / menus.probability[own]
+    for variant, (k, cut_off) in enumerate(variants):
+        own, plant = slice(plants.start[variant], plants.start[variant + 1]), block.plants[k]
+        out = plant.table(cut_off).unit_out[:, plants.level[own]] / plants.probability[own]
         blame_mwh[[chain.unit for chain in plant.chains]] += out @ energy_mwh[own]
     return blame_mwh

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from reliability.composite.boxes import boxes_of
 from reliability.composite.plants import MAX_LEVELS, Chain, Plant, chain_of, levels_with
 from reliability.model.arrays import Floats, Ints
 from reliability.network.tableau import suits_tableau
@@ -25,7 +26,7 @@ class Points(NamedTuple):
     """What the kernels read of a block.
 
     If ``load_mw`` is empty, each load bus has its ``share`` of ``level_mw``; else it has a row for
-    each step, as ``profile`` has, to be found by ``row``. ``hours`` and ``energy`` are running sums.
+    each step, as ``profile`` has, to be found by ``row``. ``hours`` and ``energy`` are running losses.
     ``before`` is the point of the step before, and ``onset`` the weight of that edge, or 0;
     ``onsets`` is the weight of the edges that lead into the first so many points. The points
     ``scale`` if they differ only in the level of their load.
@@ -44,20 +45,22 @@ class Points(NamedTuple):
     multiplier: Floats
     step: Ints
     scale: bool
+    has_edges: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """``share`` is each bus's mean share of the load, from which it strays by at most ``stray``.
+    """``share`` is each bus's mean share of the load, from which it differs by at most ``deviation``.
 
     A plant's level may stand for other capacities before an edge: ``earlier`` holds them.
     """
 
     plants: tuple[Plant, ...]
     points: Points
+    step_h: float
     weight: Floats
     share: Floats
-    stray: Floats
+    deviation: Floats
     earlier: dict[int, tuple[Floats, Floats]] | None = None
 
     @property
@@ -76,19 +79,26 @@ class Block:
 
 
 def blocks_of(network: Network, edges: bool) -> Iterator[Block]:
-    """The blocks of a period that have any load."""
+    """The blocks of a period that have any load.
+
+    Without ``edges`` no onsets are counted, so a block need not hold the step before each of its own.
+    """
     c = network.system
     fleet_of_step = np.zeros(c.timeline.steps, dtype=np.int64)
     for unit in {*c.rate_profiles, *c.maintenance.unit.tolist()}:
         own = pd.factorize(_condition(network, unit))[0]
         fleet_of_step = pd.factorize(fleet_of_step * (own.max() + 1) + own)[0]
-    builder = _Builder(network)
-    before = np.roll(fleet_of_step, 1)
-    for steps in pd.Series(before).groupby(fleet_of_step).indices.values():
+    builder, before = _Builder(network), np.roll(fleet_of_step, 1)
+    groups = list(pd.Series(before).groupby(fleet_of_step).indices.values())
+    if not edges:
+        for steps in boxes_of(network, groups):
+            yield from builder.block(steps, np.full(len(steps), -1), None)
+        return
+    for steps in groups:
         follows = np.where(before[steps] == fleet_of_step[steps], (steps - 1) % len(before), -1)
         rows = np.where(follows >= 0, np.searchsorted(steps, follows), -1)
         yield from builder.block(steps, rows, None)
-    changes = np.flatnonzero((before != fleet_of_step) & edges)
+    changes = np.flatnonzero(before != fleet_of_step)
     pairs = (before * len(before) + fleet_of_step)[changes]
     for chosen in pd.Series(pairs).groupby(pairs).indices.values():
         after = changes[chosen]
@@ -183,8 +193,8 @@ class _Builder:
         if not len(order):
             return
         shares = demand_mw[total_mw > 0] / total_mw[total_mw > 0, None]
-        share, stray = (shares.max(axis=0) + shares.min(axis=0)) / 2, np.ptp(shares, axis=0) / 2
-        in_step = not profile.size and stray.max() < 1e-15 and (load_mw[total_mw > 0] >= 0).all()
+        share, deviation = (shares.max(axis=0) + shares.min(axis=0)) / 2, np.ptp(shares, axis=0) / 2
+        in_step = deviation.max() < 1e-15 and (load_mw[total_mw > 0] >= 0).all()
         in_step &= not (self.network.limits.vary or self.network.shift_mw.any())
         level, row = np.divmod(order, len(steps))
         # A point without load is never short; all of them share the place after the last.
@@ -210,6 +220,9 @@ class _Builder:
             row,
             c.multipliers[level],
             steps[row],
-            bool(in_step),
+            bool(in_step) and not profile.size,
+            bool(onset.any()),
         )
-        yield Block(plants, points, weight, share, stray * (not in_step), earlier)
+        yield Block(
+            plants, points, c.timeline.step_h, weight, share, deviation * (not in_step), earlier
+        )

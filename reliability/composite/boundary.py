@@ -94,15 +94,15 @@ def _unit_moves(block: Block, finder: _Finder, repairs: Repairs) -> Pairs:
         )
         variant = variant[repairs.which[s.topology]]
         for units, number in variants.items():
-            spread, rows = plant.spread(units), np.flatnonzero(variant == number)
-            both_ways = np.triu(spread.flow + spread.flow.T)
+            table, rows = plant.table(units), np.flatnonzero(variant == number)
+            both_ways = np.triu(table.flow + table.flow.T)
             lower, higher = np.nonzero(both_ways)
             count, level = np.bincount(lower, minlength=len(both_ways)), s.levels[rows, k]
             move, one = (
                 spans((count.cumsum() - count)[level], count[level]),
                 rows.repeat(count[level]),
             )
-            rate = both_ways[lower, higher] / np.maximum(spread.probability[lower], 1e-300)
+            rate = both_ways[lower, higher] / np.maximum(table.probability[lower], 1e-300)
             yield finder.pairs(
                 one, s.topology[one], {k: higher[move]}, s.probability[one] * rate[move]
             )

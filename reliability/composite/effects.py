@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from reliability.composite.operation import Operation, starting_output_mw
+from reliability.composite.operation import Operation, intact_flows, starting_output_mw
 from reliability.composite.selection import Catalogue
 from reliability.model.errors import choice
 from reliability.model.system import System
+from reliability.network.capability import solver_of_states
 from reliability.network.programme import Programme
-from reliability.network.state import capability_of, curtailment_of, interchange_of
+from reliability.network.state import interchange_of
 from reliability.network.topology import network_of, snapshot_of
 from reliability.runtime.executors import progress_bar
 
@@ -121,20 +122,21 @@ def _analysed(
         catalogue.chosen(*selection[:3]) if selection[3] is None else catalogue.listed(selection[3])
     )
     output_mw, load_mw = starting_output_mw(base, dispatch_mw), float(base.demand_mw.sum())
-    # Each question keeps its own basis.
-    capability, curtailment, interchange = (Programme(base) for _ in range(3))
+    solver, interchange, intact = (
+        solver_of_states(base, len(chosen)),
+        Programme(base),
+        intact_flows(base),
+    )
     labels, most_mw = network.limits.labels, np.zeros(len(base.in_service))
     rows, imports = [], []
     with progress_bar("contingencies", len(chosen), " states") as bar:
         for contingency in chosen:
             state = catalogue.state(contingency)
-            lsc_mw = float(capability_of(capability, state).served_mw.sum())
+            lsc_mw = solver.capability_mw(state)
             curtailed_mw = load_mw - lsc_mw if load_mw - lsc_mw > 100 * network.noise_mw else 0.0
             if curtailed_mw and not proportional:
-                curtailed_mw = float(
-                    (state.demand_mw - curtailment_of(curtailment, state).served_mw).sum()
-                )
-            operation = Operation(state, output_mw * (state.unit_mw > 0))
+                curtailed_mw = solver.curtailed_mw(state)
+            operation = Operation(state, output_mw * (state.unit_mw > 0), intact)
             overload_mw, most_mw = (
                 operation.overload_mw,
                 np.maximum(most_mw, np.abs(operation.flow_mw)),
@@ -147,7 +149,7 @@ def _analysed(
             probability, departure, repair = catalogue.chance(contingency)
             rows.append(
                 (
-                    tuple(catalogue.options[i].label for i in contingency),
+                    tuple(catalogue.outages[i].label for i in contingency),
                     probability,
                     probability * departure,
                     1 / repair if repair else np.inf,

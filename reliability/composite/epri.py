@@ -47,9 +47,9 @@ def epri_procedure(
         short, studied = load_mw > own_mw + tie, studied + probability
         chance += probability * short
         shortfall_mw += probability * short * (load_mw - own_mw)
-        for i, option in enumerate(state):
+        for i, outage in enumerate(state):
             cured = short & (load_mw <= lsc_mw[state[:i] + state[i + 1 :]] + tie)
-            frequency[cured] += probability * catalogue.options[option].repair_per_h
+            frequency[cured] += probability * catalogue.outages[outage].repair_per_h
     rest = 1 - studied if 1 - studied > 1e-13 else 0.0
     bounds = (
         c.weights @ np.array([optimistic, optimistic + rest * worst])

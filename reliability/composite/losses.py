@@ -13,11 +13,11 @@ from reliability.model.arrays import Bools, Floats, Ints
 from reliability.runtime.compiling import compiled
 
 SYSTEM, SINGLE = -2, -1
-# The columns of ``Sums.totals``. The last three are maxima.
+# The columns of ``Losses.totals``. The last three are maxima.
 ENERGY, DEPARTURES, LEAVING, CURTAILED, ONSETS, MOST_MW, MOST_MWH, LONGEST_H = range(8)
 
 
-class Sums(NamedTuple):
+class Losses(NamedTuple):
     """``chance`` is by channel and point, and so is ``depth``, for the last two channels.
 
     Each entry there counts for all the points before it; depths are a constant and a multiple of
@@ -79,7 +79,7 @@ def runs_for(channels: int, points: int) -> Runs:
 
 @compiled
 def record(
-    sums: Sums,
+    losses: Losses,
     leaves: Leaves,
     layout: Layout,
     points: Points,
@@ -92,10 +92,12 @@ def record(
     loads, rows = len(layout.load_buses), runs.rows
     for channel in range(loads + 1 + layout.baseline[leaves.states[leaf, 0]]):
         fixed, slope, latest = runs.fixed_mw[channel], runs.slope[channel], runs.latest[channel]
+        if fixed <= 0 and slope == 0:
+            continue
         tie_mw = layout.tie_mw if channel >= loads else 100 * layout.noise_mw
         start, stop = _above(points.level_mw, span[0], span[1], fixed, slope, tie_mw)
         if start < stop:
-            _count(sums, leaves, leaf, points, channel, start, stop, fixed, slope)
+            _count(losses, leaves, leaf, points, channel, start, stop, fixed, slope)
             if latest >= 0 and rows[latest, 2] == start:
                 rows[latest, 2] = stop
             else:
@@ -106,7 +108,7 @@ def record(
 
 @compiled
 def finish(
-    sums: Sums, leaves: Leaves, points: Points, runs: Runs, leaf: int, first: int, used: int
+    losses: Losses, leaves: Leaves, points: Points, runs: Runs, leaf: int, first: int, used: int
 ) -> None:
     """Count the onsets of a state whose runs began at ``first``, and make ready for the next."""
     leaves.run_end[leaf] = used
@@ -114,7 +116,7 @@ def finish(
         if latest >= 0:
             mark = 1 + leaf * len(runs.latest) + channel
             onsets = _onsets(points, runs.rows, first, latest, runs.marked, mark)
-            sums.totals[channel, ONSETS] += leaves.probability[leaf] * onsets
+            losses.totals[channel, ONSETS] += leaves.probability[leaf] * onsets
             runs.latest[channel] = -1
 
 
@@ -147,7 +149,7 @@ def _above(
 
 @compiled
 def _count(
-    sums: Sums,
+    losses: Losses,
     leaves: Leaves,
     leaf: int,
     points: Points,
@@ -157,14 +159,14 @@ def _count(
     fixed: float,
     slope: float,
 ) -> None:
-    chance, rate, totals = leaves.probability[leaf], leaves.departure[leaf], sums.totals[channel]
+    chance, rate, totals = leaves.probability[leaf], leaves.departure[leaf], losses.totals[channel]
     hours = points.hours[stop] - points.hours[start]
     if hours == 0:
         return
     energy_mwh = fixed * hours + slope * (points.energy[stop] - points.energy[start])
     most_mw = fixed + max(slope * points.level_mw[start], slope * points.level_mw[stop - 1])
-    sums.chance[channel, stop] += chance
-    sums.chance[channel, start] -= chance
+    losses.chance[channel, stop] += chance
+    losses.chance[channel, start] -= chance
     totals[ENERGY] += chance * energy_mwh
     totals[DEPARTURES] += chance * rate * hours
     totals[LEAVING] += chance * leaves.leaving[leaf] * hours
@@ -172,11 +174,11 @@ def _count(
     totals[MOST_MW] = max(totals[MOST_MW], most_mw)
     totals[MOST_MWH] = max(totals[MOST_MWH], most_mw / rate)
     totals[LONGEST_H] = max(totals[LONGEST_H], 1 / rate)
-    whole = channel - len(sums.totals) + 2
+    whole = channel - len(losses.totals) + 2
     if whole >= 0:
         for i, part in enumerate((fixed, slope)):
-            sums.depth[whole, i, stop] += chance * part
-            sums.depth[whole, i, start] -= chance * part
+            losses.depth[whole, i, stop] += chance * part
+            losses.depth[whole, i, start] -= chance * part
     if whole == 0:
         leaves.energy_mwh[leaf] += chance * energy_mwh
 
@@ -184,7 +186,7 @@ def _count(
 @compiled
 def _onsets(points: Points, runs: Ints, first: int, last: int, marked: Ints, mark: int) -> float:
     """The weight of the edges that lead into the runs of one channel; ``last`` is its last run."""
-    if runs[last, 1] == 0:
+    if runs[last, 1] == 0 or not points.has_edges:
         return float(points.onsets[runs[last, 2]])
     total = 0.0
     for counting in range(2):

@@ -6,7 +6,7 @@ import numpy as np
 
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError
-from reliability.network.flows import Flows, cut_off_by
+from reliability.network.flows import Flows, UpdatedFlows, cut_off_by
 from reliability.network.programme import Programme
 from reliability.network.state import by_name, capability_of, curtailment_of
 from reliability.network.topology import Snapshot
@@ -37,19 +37,29 @@ def starting_output_mw(base: Snapshot, dispatch_mw: Any) -> Floats:
     )
 
 
+def intact_flows(base: Snapshot) -> Flows | None:
+    """The factors from which those of every contingency can be updated, if there are such."""
+    x, live = base.network.reactance_pu, ~base.network.controllable
+    return Flows(base.network, live) if x is not None and (x[live] > 0).all() else None
+
+
 class Operation:
     """A state with its starting dispatch, which each island has brought into balance.
 
     A surplus comes off all output in proportion. A deficit is taken up in proportion to spare
     capacity, and what remains of it comes off all load. Controllable branches carry nothing yet.
+    The flows are updated from the ``intact`` network's, if those are given.
     """
 
-    def __init__(self, state: Snapshot, output_mw: Floats) -> None:
+    def __init__(self, state: Snapshot, output_mw: Floats, intact: Flows | None) -> None:
         network = state.network
         self.state, self.live = state, state.in_service & ~network.controllable
-        self.island, self.range_mw = network.islands(self.live), state.range_mw
+        self.flows: Flows | None = None
+        if network.reactance_pu is not None:
+            self.flows = UpdatedFlows(intact, self.live) if intact else Flows(network, self.live)
+        self.island = self.flows.island if self.flows else network.islands(self.live)
+        self.range_mw = state.range_mw
         self.capacity_mw, self.load_mw = state.capacity_mw, state.demand_mw * state.connected
-        self.flows = None if network.reactance_pu is None else Flows(network, self.live)
         own_mw = self.capacity_mw - network.by_bus(
             state.unit_mw - np.minimum(output_mw, state.unit_mw)
         )
@@ -93,6 +103,10 @@ class Operation:
         if (self.state.unit_mw > island_mw[network.unit_bus] + tie)[
             self._of_island(self.load_mw)[network.unit_bus] > 0
         ].any():
+            return False
+        ends = np.r_[network.from_bus[self.live], network.to_bus[self.live]]
+        if (spare_mw[np.bincount(ends, minlength=network.size) == 1] < -tie).any():
+            # A bus on a single branch depends on it. That mostly spares the search for all bridges.
             return False
         side_mw = cut_off_by(network, self.live, spare_mw)
         if (np.minimum(side_mw, island_mw[network.from_bus] - side_mw) < -tie).any():

@@ -37,7 +37,7 @@ def chain_of(system: Checked, unit: int, step: int, full_mw: float) -> Chain:
     return Chain(unit, np.array([full_mw, 0]), np.array([1 - rate, rate]), flow * (1 - np.eye(2)))
 
 
-class Spread(NamedTuple):
+class LevelTable(NamedTuple):
     """A plant's distribution over its levels.
 
     ``departure`` counts every transition of a unit, and ``flow`` those that change the level.
@@ -88,16 +88,16 @@ class Plant:
         return self._stages[-1]
 
     @cached_property
-    def _spreads(self) -> dict[frozenset[int], Spread]:
+    def _tables(self) -> dict[frozenset[int], LevelTable]:
         return {}
 
-    def spread(self, cut_off: frozenset[int] = frozenset()) -> Spread:
+    def table(self, cut_off: frozenset[int] = frozenset()) -> LevelTable:
         """The distribution while common outages hold some units at zero."""
-        if cut_off not in self._spreads:
-            self._spreads[cut_off] = self._merged(cut_off)
-        return self._spreads[cut_off]
+        if cut_off not in self._tables:
+            self._tables[cut_off] = self._merged(cut_off)
+        return self._tables[cut_off]
 
-    def _merged(self, cut_off: frozenset[int]) -> Spread:
+    def _merged(self, cut_off: frozenset[int]) -> LevelTable:
         probability, flow, unit_out = np.ones(1), np.zeros((1, 1)), np.zeros((0, 1))
         for chain, old, new in zip(self.chains, self._stages, self._stages[1:], strict=False):
             size = len(new)
@@ -115,10 +115,10 @@ class Plant:
             probability, flow, unit_out = merged[-1], moves, merged[:-1]
         departure = flow.sum(axis=1)
         np.fill_diagonal(flow, 0)
-        return Spread(probability, departure, flow, unit_out)
+        return LevelTable(probability, departure, flow, unit_out)
 
     def returning(self, units: frozenset[int]) -> tuple[Ints, Floats]:
         """When some units are connected again: the next level by outcome and level, and its chance."""
-        chance = self.spread(self.units - units).probability
+        chance = self.table(self.units - units).probability
         added = self.levels[chance > 0]
         return _nearest(self.levels, added[:, None] + self.levels), chance[chance > 0]

@@ -5,31 +5,37 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, suppress
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from reliability.composite.batch import Batch, Outcome, run_batch
-from reliability.composite.blocks import BINS, Block, blocks_of
+from reliability.composite.blocks import Block, blocks_of
 from reliability.composite.boundary import Failures, Repairs
-from reliability.composite.menus import cut_off_units
+from reliability.composite.plant_states import cut_off_units
+from reliability.composite.search import Pruning
 from reliability.composite.tally import Tally, combined
 from reliability.composite.topologies import OverBudget, Topologies, likely_topologies, rates_per_h
 from reliability.model.arrays import Floats
 from reliability.model.system import System
 from reliability.model.unit import Unit
 from reliability.network.maximum_flow import arcs_of
-from reliability.network.topology import Network, network_of
+from reliability.network.tableau import suits_tableau
+from reliability.network.topology import FLOWS, Network, network_of
 from reliability.results.indices import MAIN, Figure
 from reliability.runtime.executors import in_order, progress_bar
 
 MAX_TOPOLOGIES = 2_000_000
-MAX_KEPT_BYTES = 1.5e9
-# The first round looks at states of about this probability.
+MAX_KEPT_BYTES = 1e9
+# The first round looks at states of about this probability, or more if points are solved one by one.
 _FIRST_THRESHOLD = 1e-5
-# Solving a state, and setting up a topology, cost more than opening a node, so they need more at stake.
-_SOLVING, _TOPOLOGY = 50.0, 60.0
+# Solving a state, and setting up a topology, cost more than opening a node, so they must matter more.
+_SOLVING, _SOLVING_BY_POINT, _TOPOLOGY = 50.0, 150.0, 60.0
+# After a round of so many programmes, the deeper ones leave the frequencies as they are.
+_PROGRAMMES_WITH_FREQUENCY = 1_000_000
+Judge = Callable[[Tally], Mapping[str, Figure]]
 
 
 class Budget(NamedTuple):
@@ -40,79 +46,199 @@ class Budget(NamedTuple):
     executor: Executor | None
 
 
-def refine(
-    network: Network,
-    judge: Callable[[Tally], Mapping[str, Figure]],
-    budget: Budget,
-    frequency: bool,
-    by_step: bool,
-) -> Tally:
-    """The last round that was finished. ``judge`` gives a round's bounds on the main indices."""
-    tolerance, limit_s, executor = budget
-    _compile_kernels(None if not by_step else "dc" if arcs_of(network) is None else "transport")
-    deadline = time.time() + limit_s
-    tally, blocks = Tally.of_nothing_solved(network), []
-    with suppress(OverBudget), progress_bar("contingencies", None, " states") as bar:
-        for block in blocks_of(network, frequency):
-            blocks.append(block)
-            if time.time() > deadline:
-                raise OverBudget
-        small = _log_states(network, blocks) < math.log(1e4 if tolerance else 3e5)
-        figures, history, finish = judge(tally), [], None
-        worst = sum(stake[:, 0].sum() for stake in _stakes(network, blocks, figures, True))
-        threshold = 0.0 if small else _FIRST_THRESHOLD * worst
-        try:
-            while True:
-                started, stakes = time.time(), _stakes(network, blocks, figures, threshold > 0)
-                tally, finish = _round(
-                    network, blocks, stakes, threshold, deadline, executor, bar.update
-                )
-                figures = judge(tally)
+class Refined(NamedTuple):
+    """The last round that was finished, and the last one that also counted transitions."""
+
+    deepest: Tally
+    with_frequency: Tally
+
+
+class _Round(NamedTuple):
+    """``finish`` completes the tally's frequencies. That is costly, so only one round's is called."""
+
+    tally: Tally
+    finish: Callable[[], None]
+
+
+class _Progress(NamedTuple):
+    threshold: float
+    gap: float
+    programmes: int
+
+
+def refine(network: Network, judge: Judge, budget: Budget, rates_known: bool) -> Refined:
+    """Enumerate to ever lower thresholds. ``judge`` gives a round's bounds on the main indices."""
+    _compile_kernels(_kernel_for(network))
+    with progress_bar("contingencies", None, " states") as bar:
+        rounds = _Rounds(network, budget, bar.update)
+        with suppress(OverBudget):
+            rounds.run(judge, rates_known)
+    rounds.finish_frequencies()
+    return Refined(rounds.deepest, rounds.with_frequency.tally)
+
+
+class _Rounds:
+    """The rounds so far.
+
+    Frequencies need every short state kept, and neighbouring steps in one block. Deep rounds do
+    without both, which takes little memory and lets the steps be grouped by their profiles.
+    """
+
+    def __init__(self, network: Network, budget: Budget, report: Callable[[int], object]) -> None:
+        self.network, self.budget, self.report = network, budget, report
+        self.deadline, self.frequency = time.time() + budget.limit_s, False
+        self.deepest = Tally.of_nothing_solved(network)
+        self.with_frequency = _Round(self.deepest, lambda: None)
+        self.blocks: list[Block] = []
+
+    def run(self, judge: Judge, frequency: bool) -> None:
+        tolerance, figures, history = self.budget.tolerance, judge(self.deepest), list[_Progress]()
+        self.set_blocks(frequency)
+        threshold, unaffordable = self._first_threshold(figures), 0.0
+        while True:
+            started = time.time()
+            try:
+                self.deepest = self.round(threshold, figures)
+            except OverBudget:
+                if time.time() > self.deadline:
+                    raise
+                # It was memory that ran out. Try without frequencies, or else a shallower round.
+                if self.frequency:
+                    self.set_blocks(False)
+                    continue
+                unaffordable, rounds_left = max(threshold, 1e-100), math.inf
+            else:
+                figures = judge(self.deepest)
                 gap = max(figures[name].gap for name in MAIN[:4])
-                bar.set_postfix_str(f"gap {gap:.2g}, tolerance {tolerance:g}", refresh=False)
-                if tally.complete or not threshold or 0 < tolerance >= gap:
-                    break
-                history.append((threshold, gap, tally.solved + 1))
-                rounds_left = (deadline - time.time()) / max(time.time() - started, 1e-3)
-                threshold = _next_threshold(history, tolerance, rounds_left)
-        finally:
-            if finish is not None and frequency:
-                finish()
-    return tally
+                if self.deepest.complete or not threshold or 0 < tolerance >= gap:
+                    return
+                history.append(_Progress(threshold, gap, self.deepest.programmes + 1))
+                rounds_left = (self.deadline - time.time()) / max(time.time() - started, 1e-3)
+            if not history:
+                threshold = max(100 * unaffordable, _FIRST_THRESHOLD)
+                continue
+            threshold = _next_threshold(history, tolerance, rounds_left, unaffordable)
+            foreseen = (
+                history[-1].programmes * (history[-1].threshold / max(threshold, 1e-300)) ** 0.5
+            )
+            deep = min(foreseen / 3, 10 * history[-1].programmes) > _PROGRAMMES_WITH_FREQUENCY
+            if self.frequency and tolerance and deep:
+                self.set_blocks(False)
+
+    def finish_frequencies(self) -> None:
+        self.with_frequency.finish()
+        self.with_frequency = self.with_frequency._replace(finish=lambda: None)
+
+    def set_blocks(self, frequency: bool) -> None:
+        self.finish_frequencies()
+        self.frequency, self.blocks = frequency, []
+        for block in blocks_of(self.network, frequency):
+            self.blocks.append(block)
+            if time.time() > self.deadline:
+                raise OverBudget
+
+    def _first_threshold(self, figures: Mapping[str, Figure]) -> float:
+        if _log_states(self.network, self.blocks) < math.log(1e4 if self.budget.tolerance else 3e5):
+            return 0.0
+        worst = sum(_worst_effects(block, figures)[:, 0].sum() for block in self.blocks)
+        points = (
+            sum(len(b.points.step) for b in self.blocks if not b.points.scale) * self.network.size
+        )
+        return float(worst * _FIRST_THRESHOLD * max(points / 10_000, 1))
+
+    def round(self, threshold: float, figures: Mapping[str, Figure]) -> Tally:
+        """Solve all that could add more than a threshold to the indices, relative to their ``figures``."""
+        network, blocks = self.network, self.blocks
+        effects = [
+            _worst_effects(block, figures) if threshold else np.ones((2, 1)) * (block.exposed > 0)
+            for block in blocks
+        ]
+        solving = _SOLVING if blocks and blocks[0].points.scale else _SOLVING_BY_POINT
+        prunings = [
+            Pruning(hours, energy, threshold, solving * threshold) for hours, energy in effects
+        ]
+        worst = sum(own[:, 0].sum() for own in effects)
+        found = likely_topologies(
+            network.elements, _TOPOLOGY * threshold / worst if worst else 1, MAX_TOPOLOGIES
+        )
+        totals, failures = self._outcomes(found, prunings)
+        tally = Tally(network)
+        for block, outcome in zip(blocks, totals, strict=True):
+            # The topologies that are not listed count as serving nothing.
+            leaving = sum(plant.table().departure.sum() for plant in block.plants)
+            rest = (
+                found.rest_probability,
+                found.rest_frequency_per_h + found.rest_probability * leaving,
+            )
+            outcome.unsolved[:, 0] += rest * 2
+            tally.add(block, outcome)
+
+        def finish() -> None:
+            repairs = _repairs(network, found)
+            for block, parts in zip(blocks, failures, strict=True):
+                tally.add_inner(block, parts, repairs)
+
+        if self.frequency:
+            self.with_frequency = _Round(tally, finish)
+        return tally
+
+    def _outcomes(
+        self, found: Topologies, prunings: list[Pruning]
+    ) -> tuple[list[Outcome], list[list[Failures]]]:
+        """By block: the sum over all batches, and each batch's failures."""
+        common = partial(Batch, self.network, self.blocks, prunings, self.frequency, self.deadline)
+        batches = (
+            common(
+                rows.start, found.out[rows], found.probability[rows], found.departure_per_h[rows]
+            )
+            for rows in _slices(self.network, len(found))
+        )
+        totals: list[Outcome] = []
+        failures: list[list[Failures]] = [[] for _ in self.blocks]
+        kept_bytes = 0
+        with closing(in_order(run_batch, batches, self.budget.executor)) as results:
+            for outcomes in results:
+                totals = list(map(combined, totals, outcomes)) if totals else outcomes
+                for kept, outcome in zip(failures, outcomes, strict=True):
+                    kept.append(outcome.failures)
+                    kept_bytes += sum(array.nbytes for array in outcome.failures)
+                    self.report(outcome.solved)
+                if kept_bytes > MAX_KEPT_BYTES:
+                    raise OverBudget
+        return totals, failures
+
+
+def _kernel_for(network: Network) -> str:
+    if not suits_tableau(network):
+        return "dc" if arcs_of(network) is None else "transport"
+    scales = network.share is not None and network.system.demand.total_mw.min() >= 0
+    return "by level" if scales else "by point"
 
 
 @cache
-def _compile_kernels(flow: str | None) -> None:
-    """Run the smallest case, so that compiling is not charged to a time limit or to each worker.
-
-    With a ``flow``, its points are solved one by one.
-    """
+def _compile_kernels(kernel: str) -> None:
+    """Run the smallest case that needs a kernel, so that no time limit and no worker pays for compiling."""
     line = {"from_bus": 1, "to_bus": 2, "rating_mw": 1, "reactance_pu": 1, "forced_outage_rate": 0}
-    buses = {"name": [1, 2], "peak_load_mw": 1}
-    sharing = "proportional" if flow else "priority"
-    network = network_of(
-        System([Unit(1, 0.5, 1, bus=1)], [2], buses, [line], sharing=sharing), flow or "dc"
+    system = System(
+        [Unit(1, 0.5, 1, bus=1)],
+        pd.DataFrame({1: [1, 2], 2: [2, 1]}) if kernel == "by point" else [2],
+        {"name": [1, 2], "peak_load_mw": 1},
+        [line],
+        sharing="proportional" if kernel in FLOWS else "priority",
     )
-    if flow:
-        _compile_kernels(None)
-    blocks = list(blocks_of(network, False))
-    _round(
-        network,
-        blocks,
-        [np.ones((2, BINS + 1))],
-        0.0,
-        math.inf,
-        None,
-        lambda solved: None,
-    )[1]()
+    network = network_of(system, kernel if kernel in FLOWS else "dc")
+    rounds = _Rounds(network, Budget(0, math.inf, None), lambda solved: None)
+    rounds.set_blocks(True)
+    rounds.round(0.0, {})
+    rounds.finish_frequencies()
 
 
 def _log_states(network: Network, blocks: list[Block]) -> float:
     """The logarithm of the number of programmes that solving everything would take, at most."""
     rate = network.elements.outage_rate
     by_block = [
-        sum(math.log(np.count_nonzero(plant.spread().probability)) for plant in block.plants)
-        + math.log(max(1, len(block.points.load_mw)))
+        sum(math.log(np.count_nonzero(plant.table().probability)) for plant in block.plants)
+        + math.log(1 if block.points.scale else len(block.points.step))
         for block in blocks[:100]
     ]
     return float(
@@ -120,112 +246,51 @@ def _log_states(network: Network, blocks: list[Block]) -> float:
     )
 
 
-def _stakes(
-    network: Network, blocks: list[Block], figures: Mapping[str, Figure], weighed: bool
-) -> list[Floats]:
-    """For each bin, the most that a state in it can add to the indices, relative to their size."""
+def _worst_effects(block: Block, figures: Mapping[str, Figure]) -> Floats:
+    """For each bin, the most that a state in it can add to HLOLE and to EENS, relative to their size."""
     size = {name: max(f.lower, 1e-9 * f.upper, 1e-300) for name, f in figures.items()}
-    stakes = []
-    for block in blocks:
-        points, exposed = block.points, block.exposed
-        hours, energy_mwh = (
-            points.hours[exposed],
-            points.energy[exposed] - points.hours[exposed] * block.floors_mw,
-        )
-        edges = (
-            np.r_[0, points.onset.cumsum()][exposed]
-            * network.system.timeline.step_h
-            * block.is_edge
-        )
-        stake = np.array([(hours + edges) / size["hlole"], energy_mwh.clip(0) / size["eens"]])
-        stakes.append(stake if weighed else np.ones((2, 1)) * (exposed > 0))
-    return stakes
+    points, exposed = block.points, block.exposed
+    hours = points.hours[exposed]
+    energy_mwh = (points.energy[exposed] - hours * block.floors_mw).clip(0)
+    # An onset at an edge counts as much as a step.
+    edges_h = np.r_[0, points.onset.cumsum()][exposed] * block.step_h * block.is_edge
+    # The index whose bounds are the closer gets less of the work.
+    time_gap, energy_gap = (min(max(figures[name].gap, 1e-12), 1.0) for name in ("hlole", "eens"))
+    share = min(max((time_gap / energy_gap) ** 3, 0.1), 10)
+    share /= 1 + share
+    return 2 * np.array(
+        [share * (hours + edges_h) / size["hlole"], (1 - share) * energy_mwh / size["eens"]]
+    )
 
 
 def _next_threshold(
-    history: list[tuple[float, float, int]], tolerance: float, rounds_left: float
+    history: list[_Progress], tolerance: float, rounds_left: float, unaffordable: float
 ) -> float:
     """Aim just past the tolerance, in a step whose cost can be foreseen and fits the time left.
 
-    ``history`` has each round's threshold, gap and states solved. The clock comes in only through
-    ``rounds_left``, so a study that ends well within its time limit always gives the same bounds.
+    The clock comes in only through ``rounds_left``, so a study that ends well within its time limit
+    always gives the same bounds. A round at the ``unaffordable`` threshold ran out of memory.
     """
-    threshold, gap, solved = history[-1]
+    (threshold, gap, programmes), before = history[-1], history[-2:][0]
     power = 0.6
-    if len(history) > 1 and 0 < gap < history[-2][1] < math.inf:
+    if 0 < gap < before.gap < math.inf:
         power = min(
-            max(math.log(history[-2][1] / gap) / math.log(history[-2][0] / threshold), 0.2), 1
+            max(math.log(before.gap / gap) / math.log(before.threshold / threshold), 0.2), 1
         )
-    wanted = min(gap / (0.85 * tolerance), 1e30) ** (1 / power) if tolerance else math.inf
+    wanted = min(gap / (0.75 * tolerance), 1e30) ** (1 / power) if tolerance else math.inf
     # The work grows more slowly than the threshold falls.
     affordable, foreseeable = (
-        max(times, 0) ** (1 / 0.7) for times in (0.7 * rounds_left, max(15, 40_000 / solved))
+        max(times, 0) ** (1 / 0.55) for times in (0.7 * rounds_left, max(15, 40_000 / programmes))
     )
-    if affordable < 1.5:
+    affordable = min(affordable, math.sqrt(threshold / unaffordable) if unaffordable else math.inf)
+    if affordable < 1.2:
         raise OverBudget
-    if len(history) > 2 and solved < 1.3 * history[-2][2] and wanted > 1e6:
+    if len(history) > 2 and programmes < 1.3 * before.programmes and wanted > 1e6:
         foreseeable *= 100
     foreseeable = min(foreseeable, 1e5 if len(history) > 2 else 300)
     # Stopping just short of the goal would mean doing nearly all of that work again.
-    factor = min(
-        max(wanted, 1.5) if wanted <= 2 * foreseeable else min(foreseeable, wanted / 20), affordable
-    )
-    return threshold / factor if threshold > 1e-100 else 0.0
-
-
-def _round(
-    network: Network,
-    blocks: list[Block],
-    stakes: list[Floats],
-    threshold: float,
-    deadline: float,
-    executor: Executor | None,
-    report: Callable[[int], object],
-) -> tuple[Tally, Callable[[], None]]:
-    """A round's tally, and the job that completes its frequencies if it proves to be the last."""
-    worst = sum(stake[:, 0].sum() for stake in stakes)
-    found = likely_topologies(
-        network.elements, _TOPOLOGY * threshold / worst if worst else 1, MAX_TOPOLOGIES
-    )
-    batches = (
-        Batch(
-            network,
-            blocks,
-            stakes,
-            (threshold, _SOLVING * threshold),
-            deadline,
-            rows.start,
-            found.out[rows],
-            found.probability[rows],
-            found.departure_per_h[rows],
-        )
-        for rows in _slices(network, len(found))
-    )
-    totals: list[Outcome] = []
-    failures: list[list[Failures]] = [[] for _ in blocks]
-    kept_bytes = 0
-    with closing(in_order(run_batch, batches, executor)) as results:
-        for outcomes in results:
-            totals = list(map(combined, totals, outcomes)) if totals else outcomes
-            for kept, outcome in zip(failures, outcomes, strict=True):
-                kept.append(outcome.failures)
-                kept_bytes += sum(array.nbytes for array in outcome.failures)
-                report(outcome.solved)
-            if kept_bytes > MAX_KEPT_BYTES:
-                raise OverBudget
-    tally = Tally(network)
-    for block, outcome in zip(blocks, totals, strict=True):
-        leaving = sum(plant.spread().departure.sum() for plant in block.plants)
-        rest = found.rest_probability, found.rest_frequency_per_h + found.rest_probability * leaving
-        outcome.aside[:, 0] += rest * 2
-        tally.add(block, outcome)
-
-    def finish() -> None:
-        repairs = _repairs(network, found)
-        for block, parts in zip(blocks, failures, strict=True):
-            tally.add_inner(block, parts, repairs)
-
-    return tally, finish
+    factor = max(wanted, 1.5) if wanted <= 2 * foreseeable else min(foreseeable, wanted / 20)
+    return threshold / min(factor, affordable) if threshold > 1e-100 else 0.0
 
 
 def _slices(network: Network, count: int) -> Iterator[slice]:

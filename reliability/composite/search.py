@@ -1,162 +1,305 @@
-"""The search through the plants' states, which sets aside all that cannot matter much.
+"""The search through the plants' states, which leaves unsolved all that cannot matter much.
 
-A node fixes the first plants and leaves the rest at their least. Sharing the load among that
-capacity in proportion is a feasible dispatch up to some load, and more capacity never hurts. So
-every state below the node serves that load in full, and any higher load scaled down to it.
+A node of the search fixes the first plants and leaves the rest at their least. Sharing the load among
+that capacity in proportion is a feasible dispatch up to some load, and more capacity never hurts. So
+every state below the node serves that load in full, and any higher load scaled down to it. That is the
+upper bound of docs/methods.md.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from reliability.composite.blocks import BINS
-from reliability.composite.menus import Menus
+from reliability.composite.plant_states import PlantStates
 from reliability.model.arrays import Bools, Floats, Ints
+from reliability.network.bus_state import fill
 from reliability.network.tableau import Tableaus
 from reliability.runtime.compiling import borrowed, compiled
+
+# The states that matter are short at about this share of the peak load.
+_USUAL_SHORT_LOAD = 0.8
+
+
+class Roots(NamedTuple):
+    """By topology: its probability, how fast it is left, and the buses that it cuts off from all supply.
+
+    ``outlet_mw`` is by topology and bus: the sum of the ratings of its branches.
+    """
+
+    probability: Floats
+    departure_per_h: Floats
+    dead: Bools
+    outlet_mw: Floats
+
+
+class LoadShape(NamedTuple):
+    """Each bus takes its ``share`` of the load, give or take its ``deviation``."""
+
+    share: Floats
+    deviation: Floats
+    peak_mw: float
+
+
+class Pruning(NamedTuple):
+    """By bin, the most that a state can add to the indices of time and of energy, relative to their size.
+
+    A node is opened, or a state solved, if its probability times that is above the threshold for either.
+    """
+
+    time: Floats
+    energy: Floats
+    opening: float
+    solving: float
+
+
+class Unsolved(NamedTuple):
+    """The states left unsolved, by the bin of the load that they surely serve.
+
+    ``probability`` and ``frequency_per_h`` bound when load is lost. Where a share of the load is dead,
+    that is always; but only that share is then lost in full, so the ``depth`` has bins of its own.
+    """
+
+    probability: Floats
+    frequency_per_h: Floats
+    depth_probability: Floats
+    depth_frequency_per_h: Floats
+
+
+class _Path(NamedTuple):
+    """By depth, the nodes from the root to the present one.
+
+    ``loading`` is each limit's, were all the node's capacity to run; ``capacity_mw`` is by island.
+    ``state`` is that of the next plant.
+    """
+
+    loading: Floats
+    capacity_mw: Floats
+    probability: Floats
+    departure_per_h: Floats
+    load_bin: Ints
+    worst_effect: Floats
+    state: Ints
+
+
+class _Demand(NamedTuple):
+    """For a MW of load in one topology: the ``loading`` of each limit, and each island's ``portion``.
+
+    Each has a row for the mean, and one for the most that it can deviate. ``per_mw`` is working space.
+    The network is ``whole`` if it is one island.
+    """
+
+    loading: Floats
+    portion: Floats
+    per_mw: Floats
+    whole: Bools
+
+
+class Workspace(NamedTuple):
+    """A leaf is a state to solve: its topology, its bin, and a state of each plant."""
+
+    path: _Path
+    demand: _Demand
+    unsolved: Unsolved
+    leaves: Ints
+
+
+def workspace(tableaus: Tableaus, plants: int, most_leaves: int) -> Workspace:
+    limits, islands, depths = tableaus.loading.shape[2], tableaus.island.max() + 1, plants + 1
+    probability, departure_per_h, worst_effect = np.zeros((3, depths))
+    load_bin, state = np.zeros((2, depths), dtype=np.int64)
+    loading, capacity_mw = np.zeros((depths, limits)), np.zeros((depths, islands))
+    return Workspace(
+        _Path(loading, capacity_mw, probability, departure_per_h, load_bin, worst_effect, state),
+        _Demand(
+            np.zeros((2, limits)),
+            np.zeros((2, islands)),
+            np.zeros((2, islands)),
+            np.ones(1, dtype=bool),
+        ),
+        Unsolved(*np.zeros((4, BINS + 1))),
+        # Only the part that is written takes memory.
+        np.empty((most_leaves, plants + 2), dtype=np.int32),
+    )
 
 
 @compiled
 def search(
-    some: Tableaus,
-    menus: Menus,
-    probability: Floats,
-    departure: Floats,
-    dead: Bools,
-    share: Floats,
-    stray: Floats,
-    top_mw: float,
-    stakes: Floats,
-    thresholds: tuple[float, float],
-    aside: Floats,
-    leaves: Ints,
+    tableaus: Tableaus,
+    plants: PlantStates,
+    roots: Roots,
+    shape: LoadShape,
+    pruning: Pruning,
+    work: Workspace,
 ) -> int:
-    """List the states to solve in ``leaves``, and return their number, or -1 if they do not fit.
-
-    A leaf is its topology, its bin and a state of each plant. A node is opened, or a leaf listed, if
-    its probability times what is at stake in its bin is above the threshold for either; ``stakes`` has a
-    row for time and one for energy. The loads that are ``dead`` in a topology count as lost, and the
-    search bounds the rest. What is set aside adds its probability and frequency to ``aside``, by bin:
-    two rows for when it may be short, and two for how deeply.
-    """
-    some, menus, dead, aside = borrowed((some, menus, dead, aside))
-    plants, lines, islands = len(menus.bus), some.loading.shape[2], some.island.max() + 1
-    flow, capacity = np.zeros((plants + 1, lines)), np.zeros((plants + 1, islands))
-    drawn, portion, scratch = np.zeros((2, lines)), np.zeros((2, islands)), np.zeros((2, islands))
-    chance, rate, stake = np.zeros(plants + 1), np.zeros(plants + 1), np.zeros(plants + 1)
-    state, bins = np.zeros(plants + 1, dtype=np.int64), np.zeros(plants + 1, dtype=np.int64)
-    count = 0
-    for t in range(len(probability)):
-        loading, island, chosen = some.loading[t], some.island[t], menus.chosen[t]
-        lost = _prepare(loading, island, dead[t], share, stray, drawn, portion)
-        hopeless = lines > 0 and np.isnan(drawn[0, 0])
-        always = stakes[0, 0] + lost * stakes[1, 0] if lost else 0.0
-        _move(flow[0], flow[0], flow[0], 0.0, 0.0)
-        _move(capacity[0], capacity[0], capacity[0], 0.0, 0.0)
-        chance[0], rate[0] = probability[t], departure[t]
-        for k in range(plants):
-            _move(flow[0], flow[0], loading[menus.bus[k]], 1.0, menus.least_mw[chosen[k]])
-            capacity[0, island[menus.bus[k]]] += menus.least_mw[chosen[k]]
-            rate[0] += menus.rest_departure[menus.start[chosen[k]]]
+    """Fill in ``leaves`` and ``unsolved``, depth first. Returns the leaves, or -1 if they do not fit."""
+    tableaus, plants, roots, shape = borrowed((tableaus, plants, roots, shape))
+    pruning, work = borrowed((pruning, work))
+    path, count, last = work.path, 0, len(plants.bus)
+    for t in range(len(roots.probability)):
+        dead_share = _set_demand(tableaus, t, roots.dead[t], shape, work.demand)
+        no_known_flow = tableaus.loading.shape[2] > 0 and np.isnan(work.demand.loading[0, 0])
+        of_dead = pruning.time[0] + dead_share * pruning.energy[0] if dead_share else 0.0
+        _set_root(tableaus, t, plants, roots, shape, path)
         depth = 0
         while depth >= 0:
-            # A new node stands at this depth.
-            served_mw = _served_mw(
-                flow[depth], capacity[depth], some.limit_island[t], drawn, portion, scratch
+            # A new node stands at this depth. It has at least the capacity of its parent.
+            served_mw = _served_mw(path, depth, tableaus.limit_island[t], work.demand)
+            own = 0 if no_known_flow else int(min(served_mw / shape.peak_mw, 1.0) * BINS)
+            path.load_bin[depth] = own = max(own, path.load_bin[depth - 1]) if depth else own
+            path.worst_effect[depth] = of_dead + pruning.time[own] + pruning.energy[own]
+            chance, threshold = (
+                path.probability[depth],
+                pruning.opening if depth < last else pruning.solving,
             )
-            own = 0 if hopeless else int(min(served_mw / top_mw, 1.0) * BINS)
-            bins[depth] = own = max(own, bins[depth - 1]) if depth else own
-            stake[depth] = always + stakes[0, own] + stakes[1, own]
-            if chance[depth] * stake[depth] <= thresholds[1 if depth == plants else 0]:
-                _set_aside(aside, own, lost, chance[depth], chance[depth] * rate[depth])
+            if chance * path.worst_effect[depth] <= threshold:
+                _leave(work.unsolved, own, dead_share, chance, chance * path.departure_per_h[depth])
                 depth -= 1
-            elif depth == plants:
-                if count == len(leaves):
+            elif depth == last:
+                if count == len(work.leaves):
                     return -1
-                leaves[count, 0], leaves[count, 1] = t, 0 if lost else own
-                for k in range(plants):
-                    leaves[count, 2 + k] = state[k]
+                leaf = work.leaves[count]
+                leaf[0], leaf[1] = t, 0 if dead_share else own
+                for k in range(last):
+                    leaf[2 + k] = path.state[k]
                 count, depth = count + 1, depth - 1
             else:
-                state[depth] = menus.start[chosen[depth]] - 1
+                path.state[depth] = plants.start[plants.chosen[t, depth]] - 1
+            # Go on to the next child of the deepest node that has one worth opening.
             while depth >= 0:
-                state[depth] += 1
-                s, menu = state[depth], chosen[depth]
-                others = rate[depth] - menus.rest_departure[menus.start[menu]]
-                if s < menus.start[menu + 1]:
-                    if chance[depth] * menus.probability[s] * stake[depth] > thresholds[0]:
-                        bus, more_mw = menus.bus[depth], menus.sure_mw[s] - menus.least_mw[menu]
-                        _move(flow[depth + 1], flow[depth], loading[bus], 1.0, more_mw)
-                        _move(capacity[depth + 1], capacity[depth], capacity[depth], 1.0, 0.0)
-                        capacity[depth + 1, island[bus]] += more_mw
-                        chance[depth + 1] = chance[depth] * menus.probability[s]
-                        rate[depth + 1] = others + menus.departure[s]
+                path.state[depth] += 1
+                s, variant, chance = (
+                    path.state[depth],
+                    plants.chosen[t, depth],
+                    path.probability[depth],
+                )
+                others_per_h = (
+                    path.departure_per_h[depth] - plants.rest_departure[plants.start[variant]]
+                )
+                if s < plants.start[variant + 1]:
+                    if chance * plants.probability[s] * path.worst_effect[depth] > pruning.opening:
+                        bus = plants.bus[depth]
+                        useful_mw = _useful_mw(roots, t, shape, bus)
+                        more_mw = min(plants.sure_mw[s], useful_mw) - min(
+                            plants.least_mw[variant], useful_mw
+                        )
+                        _add_capacity(tableaus, t, path, (depth, depth + 1), bus, more_mw)
                         depth += 1
+                        path.probability[depth] = chance * plants.probability[s]
+                        path.departure_per_h[depth] = others_per_h + plants.departure[s]
                         break
-                    frequency = chance[depth] * (others * menus.rest[s] + menus.rest_departure[s])
-                    _set_aside(aside, bins[depth], lost, chance[depth] * menus.rest[s], frequency)
+                    # The states are in order of probability, so none of the rest is worth opening.
+                    frequency = chance * (others_per_h * plants.rest[s] + plants.rest_departure[s])
+                    _leave(
+                        work.unsolved,
+                        path.load_bin[depth],
+                        dead_share,
+                        chance * plants.rest[s],
+                        frequency,
+                    )
                 depth -= 1
     return count
 
 
 @compiled
-def _move(new: Floats, old: Floats, column: Floats, keep: float, factor: float) -> None:
-    for i in range(len(new)):
-        new[i] = (old[i] + factor * column[i]) if keep else 0.0
+def _useful_mw(roots: Roots, t: int, shape: LoadShape, bus: int) -> float:
+    """How much of a plant is counted. Any less than it has gives a valid bound.
 
-
-@compiled
-def _set_aside(aside: Floats, own: int, lost: float, chance: float, frequency: float) -> None:
-    for row, value in enumerate((chance, frequency)):
-        aside[row, 0 if lost else own] += value
-        aside[2 + row, own] += value * (1 - lost)
-        aside[2 + row, 0] += value * lost
-
-
-@compiled
-def _prepare(
-    loading: Floats,
-    island: Ints,
-    dead: Bools,
-    share: Floats,
-    stray: Floats,
-    drawn: Floats,
-    portion: Floats,
-) -> float:
-    """The loading that a MW of load draws, and each island's portion of it, with how far they stray.
-
-    Returns the largest share of the load that is dead.
+    Output that cannot leave its bus would overload a branch, and so hold back the whole dispatch.
     """
-    drawn[:], portion[:], lost = 0.0, 0.0, 0.0
-    for bus in range(len(share)):
-        lost += (share[bus] + stray[bus]) * dead[bus]
-        own, own_stray = share[bus] * (not dead[bus]), stray[bus] * (not dead[bus])
-        portion[0, island[bus]] += own
-        portion[1, island[bus]] += own_stray
-        for line in range(loading.shape[1]):
-            drawn[0, line] += own * loading[bus, line]
-            drawn[1, line] += own_stray * abs(loading[bus, line])
-    return min(lost, 1.0)
+    return float(roots.outlet_mw[t, bus] + shape.share[bus] * _USUAL_SHORT_LOAD * shape.peak_mw)
 
 
 @compiled
-def _served_mw(
-    flow: Floats,
-    capacity: Floats,
-    line_island: Ints,
-    drawn: Floats,
-    portion: Floats,
-    per_mw: Floats,
+def _set_root(
+    tableaus: Tableaus, t: int, plants: PlantStates, roots: Roots, shape: LoadShape, path: _Path
+) -> None:
+    """Every plant is at its least capacity, and has its mean rate of departure."""
+    fill(path.loading[0], 0.0)
+    fill(path.capacity_mw[0], 0.0)
+    path.probability[0], path.departure_per_h[0] = roots.probability[t], roots.departure_per_h[t]
+    for k, variant in enumerate(plants.chosen[t]):
+        mw = min(plants.least_mw[variant], _useful_mw(roots, t, shape, plants.bus[k]))
+        _add_capacity(tableaus, t, path, (0, 0), plants.bus[k], mw)
+        path.departure_per_h[0] += plants.rest_departure[plants.start[variant]]
+
+
+@compiled
+def _add_capacity(
+    tableaus: Tableaus, t: int, path: _Path, depths: tuple[int, int], bus: int, mw: float
+) -> None:
+    """Make the node at the second depth that at the first, with more capacity at a bus."""
+    old, new, per_mw = path.loading[depths[0]], path.loading[depths[1]], tableaus.loading[t, bus]
+    for limit in range(len(new)):
+        new[limit] = old[limit] + mw * per_mw[limit]
+    for island in range(path.capacity_mw.shape[1]):
+        path.capacity_mw[depths[1], island] = path.capacity_mw[depths[0], island]
+    path.capacity_mw[depths[1], tableaus.island[t, bus]] += mw
+
+
+@compiled
+def _leave(
+    unsolved: Unsolved, own: int, dead_share: float, chance: float, frequency: float
+) -> None:
+    """Leave states unsolved. Bin 0 is for what serves nothing."""
+    unsolved.probability[0 if dead_share else own] += chance
+    unsolved.frequency_per_h[0 if dead_share else own] += frequency
+    unsolved.depth_probability[own] += chance * (1 - dead_share)
+    unsolved.depth_probability[0] += chance * dead_share
+    unsolved.depth_frequency_per_h[own] += frequency * (1 - dead_share)
+    unsolved.depth_frequency_per_h[0] += frequency * dead_share
+
+
+@compiled
+def _set_demand(
+    tableaus: Tableaus, t: int, dead: Bools, shape: LoadShape, demand: _Demand
 ) -> float:
-    """The highest load at which dispatch in proportion to capacity is sure to be feasible."""
-    use = 0.0
-    for i in range(len(capacity)):
-        if capacity[i] <= 0 and portion[0, i] > 0:
+    """Describe the load that is not dead. Returns the largest share that is."""
+    for row in range(2):
+        fill(demand.loading[row], 0.0)
+        fill(demand.portion[row], 0.0)
+    dead_share, demand.whole[0] = 0.0, True
+    for bus, island in enumerate(tableaus.island[t]):
+        demand.whole[0] &= island == 0
+        dead_share += (shape.share[bus] + shape.deviation[bus]) * dead[bus]
+        share, deviation = (
+            shape.share[bus] * (not dead[bus]),
+            shape.deviation[bus] * (not dead[bus]),
+        )
+        demand.portion[0, island] += share
+        demand.portion[1, island] += deviation
+        for limit, per_mw in enumerate(tableaus.loading[t, bus]):
+            demand.loading[0, limit] += share * per_mw
+            demand.loading[1, limit] += deviation * abs(per_mw)
+    return min(dead_share, 1.0)
+
+
+@compiled
+def _served_mw(path: _Path, depth: int, limit_island: Ints, demand: _Demand) -> float:
+    """The highest load at which dispatch in proportion to capacity is sure to be feasible.
+
+    Output and flows are proportional to the load, so that is 1 over the most that a MW of load uses of
+    any island's capacity or of any limit.
+    """
+    use, per_mw, portion, drawn = 0.0, demand.per_mw, demand.portion, demand.loading
+    for i, mw in enumerate(path.capacity_mw[depth]):
+        if mw <= 0 and portion[0, i] > 0:
             return 0.0
-        each = 1 / max(capacity[i], 1e-300)
+        each = 1 / max(mw, 1e-300)
         per_mw[0, i], per_mw[1, i] = portion[0, i] * each, portion[1, i] * each
         use = max(use, per_mw[0, i] + per_mw[1, i])
-    for line in range(len(flow)):
-        own = np.uint64(line_island[line])
-        loading = abs(flow[line] * per_mw[0, own] - drawn[0, line])
-        loading += abs(flow[line]) * per_mw[1, own] + drawn[1, line]
+    full, mean, deviation = path.loading[depth], drawn[0], drawn[1]
+    if demand.whole[0]:
+        # With one island this loop runs on vectors, and mostly shows that no limit matters.
+        own, own_deviation, above = per_mw[0, 0], per_mw[1, 0], 0
+        for limit in range(len(full)):
+            loading = abs(full[limit] * own - mean[limit]) + abs(full[limit]) * own_deviation
+            above += loading + deviation[limit] > use
+        if not above:
+            return 1 / use
+    for limit in range(len(full)):
+        island = np.uint64(limit_island[limit])
+        loading = abs(full[limit] * per_mw[0, island] - mean[limit])
+        loading += abs(full[limit]) * per_mw[1, island] + deviation[limit]
         use = loading if loading > use else use
     return 1 / use

@@ -12,11 +12,11 @@ from reliability.model.errors import InputError, number, whole
 from reliability.network.topology import Snapshot, named
 
 MAX_CONTINGENCIES = 1_000_000
-# A contingency is the options that it takes, by number.
+# A contingency is the outages that it takes, by number.
 Contingency = tuple[int, ...]
 
 
-class Option(NamedTuple):
+class Outage(NamedTuple):
     """One way for a component to be out, or derated to a ``share`` of its capacity."""
 
     component: int
@@ -36,8 +36,8 @@ class Catalogue:
         rate = elements.outage_rate
         known = np.where(np.isnan(elements.mttr_h) & (rate > 0) & (rate < 1), np.nan, 1)
         failure, repair = (rates * known for rates in rates_per_h(elements))
-        self.options = [
-            Option(i, name, 0, rate[i], repair[i], repair[i])
+        self.outages = [
+            Outage(i, name, 0, rate[i], repair[i], repair[i])
             for i, name in enumerate(elements.labels)
         ]
         self.usual_probability = np.r_[1 - rate, np.ones(len(c.fleet))]
@@ -57,8 +57,8 @@ class Catalogue:
             )
             for i, share in enumerate(chain.mw[1:], start=1):
                 label = f"{name} at {share * base.unit_mw[unit]:g} MW" if share else name
-                self.options.append(
-                    Option(
+                self.outages.append(
+                    Outage(
                         component,
                         label,
                         share,
@@ -69,32 +69,32 @@ class Catalogue:
                 )
 
     def state(self, contingency: Contingency) -> Snapshot:
-        count, taken = len(self.base.network.elements), [self.options[i] for i in contingency]
+        count, taken = len(self.base.network.elements), [self.outages[i] for i in contingency]
         units = [
-            (option.component - count, option.share)
-            for option in taken
-            if option.component >= count
+            (outage.component - count, outage.share)
+            for outage in taken
+            if outage.component >= count
         ]
         return self.base.after(
-            [option.component for option in taken if option.component < count], units
+            [outage.component for outage in taken if outage.component < count], units
         )
 
     def chance(self, contingency: Contingency) -> tuple[float, float, float]:
         """The probability of exactly this state, its rate of departure, and of repair."""
         probability, departure = self.usual_probability.copy(), self.usual_departure.copy()
-        for option in (self.options[i] for i in contingency):
-            probability[option.component], departure[option.component] = (
-                option.probability,
-                option.departure_per_h,
+        for outage in (self.outages[i] for i in contingency):
+            probability[outage.component], departure[outage.component] = (
+                outage.probability,
+                outage.departure_per_h,
             )
-        repair = sum(self.options[i].repair_per_h for i in contingency)
+        repair = sum(self.outages[i].repair_per_h for i in contingency)
         return float(probability.prod()), float(departure.sum()), float(repair)
 
     def listed(self, outages: Iterable[Any]) -> list[Contingency]:
         """The contingencies that the user names. A named unit is fully out."""
         network, chosen = self.base.network, []
         fully_out = {
-            option.component: i for i, option in enumerate(self.options) if not option.share
+            outage.component: i for i, outage in enumerate(self.outages) if not outage.share
         }
         for out in [outages] if isinstance(outages, str) else outages:
             elements, units = named(network, out)
@@ -113,14 +113,14 @@ class Catalogue:
         """All contingencies within these limits, the fewest outages first."""
         least = number(min_probability, "min_probability", 0, 1)
         limits = [
-            len(self.options) if limit is None else whole(limit, name)
+            len(self.outages) if limit is None else whole(limit, name)
             for name, limit in (
                 ("max_branches_out", max_branches_out),
                 ("max_units_out", max_units_out),
             )
         ]
         found = []
-        for contingency in self._walk(limits, least):
+        for contingency in self._depth_first(limits, least):
             found.append(contingency)
             if len(found) > MAX_CONTINGENCIES:
                 raise InputError(
@@ -129,9 +129,9 @@ class Catalogue:
                 )
         return sorted(found, key=len)
 
-    def _walk(self, limits: list[int], least: float) -> Iterator[Contingency]:
-        component = np.array([option.component for option in self.options], dtype=np.int64)
-        chance: Floats = np.array([option.probability for option in self.options])
+    def _depth_first(self, limits: list[int], least: float) -> Iterator[Contingency]:
+        component = np.array([outage.component for outage in self.outages], dtype=np.int64)
+        chance: Floats = np.array([outage.probability for outage in self.outages])
         is_unit, usual = component >= len(self.base.network.elements), self.usual_probability
         likeliest = usual.copy()
         np.maximum.at(likeliest, component, chance)

@@ -7,22 +7,26 @@ import numpy as np
 from reliability.composite.batch import Outcome
 from reliability.composite.blocks import Block
 from reliability.composite.boundary import Failures, Repairs, inner_frequency
-from reliability.composite.losses import LEAVING, MOST_MW, ONSETS, Sums
+from reliability.composite.losses import LEAVING, MOST_MW, ONSETS, Losses
+from reliability.composite.search import Unsolved
 from reliability.model.arrays import Floats
 from reliability.network.topology import Network
 
 
 def combined(one: Outcome, other: Outcome) -> Outcome:
     """Two batches' outcomes in one block, but for their failures."""
-    totals = one.sums.totals + other.sums.totals
-    totals[:, MOST_MW:] = np.maximum(one.sums.totals, other.sums.totals)[:, MOST_MW:]
+    totals = one.losses.totals + other.losses.totals
+    totals[:, MOST_MW:] = np.maximum(one.losses.totals, other.losses.totals)[:, MOST_MW:]
     return Outcome(
-        Sums(one.sums.chance + other.sums.chance, one.sums.depth + other.sums.depth, totals),
-        one.aside + other.aside,
+        Losses(
+            one.losses.chance + other.losses.chance, one.losses.depth + other.losses.depth, totals
+        ),
+        one.unsolved + other.unsolved,
         one.failures,
         one.isolation + other.isolation,
         one.blame_mwh + other.blame_mwh,
         one.solved + other.solved,
+        one.programmes + other.programmes,
     )
 
 
@@ -32,7 +36,7 @@ def _to_the_front(entries: Floats) -> Floats:
 
 
 class Tally:
-    """Sums over the period. Those named ``open`` bound what the states not solved can add.
+    """Losses over the period. Those named ``open`` bound what the states not solved can add.
 
     ``chance`` is by channel and step, and ``shortfall_mw`` by step for the last two channels.
     ``isolation`` has rows of hours, departures, MW curtailed and MWh, by load bus.
@@ -40,14 +44,13 @@ class Tally:
 
     def __init__(self, network: Network) -> None:
         steps, loads = network.system.timeline.steps, len(network.load_buses)
-        self.network, self.solved = network, 0
+        self.network, self.solved, self.programmes = network, 0, 0
         self.chance, self.shortfall_mw = np.zeros((loads + 2, steps)), np.zeros((2, steps))
         self.totals, self.isolation = np.zeros((loads + 2, 8)), np.zeros((4, loads))
         self.blame_mwh = np.zeros(len(network.unit_bus) + len(network.elements))
         self.open_chance, self.open_mw = np.zeros(steps), np.zeros(steps)
-        self.open_departures = self.open_curtailed_mw = self.open_onsets = self.open_bus_onsets = (
-            0.0
-        )
+        self.open_departures = self.open_curtailed_mw = 0.0
+        self.open_onsets = self.open_bus_onsets = 0.0
         self.inner, self.open_inner = np.zeros(loads + 2), 0.0
 
     @classmethod
@@ -56,9 +59,8 @@ class Tally:
         tally, c = cls(network), network.system
         tally.open_chance += 1
         tally.open_mw += network.load_mw().clip(0).sum(axis=1) * (c.weights @ c.multipliers)
-        tally.open_departures = tally.open_curtailed_mw = tally.open_onsets = (
-            tally.open_bus_onsets
-        ) = np.inf
+        tally.open_departures = tally.open_curtailed_mw = np.inf
+        tally.open_onsets = tally.open_bus_onsets = np.inf
         return tally
 
     @property
@@ -72,25 +74,28 @@ class Tally:
 
     def add(self, block: Block, outcome: Outcome) -> None:
         """Add all the topologies of one block."""
-        sums, points, steps = outcome.sums, block.points, len(self.open_chance)
+        losses, points, steps = outcome.losses, block.points, len(self.open_chance)
 
         def by_step(values: Floats) -> Floats:
             return np.bincount(block.points.step, values * block.weight, steps).astype(np.float64)
 
         self.solved += outcome.solved
-        self.totals[:, :MOST_MW] += sums.totals[:, :MOST_MW]
-        np.maximum(self.totals[:, MOST_MW:], sums.totals[:, MOST_MW:], out=self.totals[:, MOST_MW:])
-        aside, exposed = outcome.aside, block.exposed
-        any_edge = aside[0] @ np.r_[0, points.onset.cumsum()][exposed]
+        self.programmes += outcome.programmes
+        self.totals[:, :MOST_MW] += losses.totals[:, :MOST_MW]
+        np.maximum(
+            self.totals[:, MOST_MW:], losses.totals[:, MOST_MW:], out=self.totals[:, MOST_MW:]
+        )
+        unsolved, exposed = Unsolved(*outcome.unsolved), block.exposed
+        any_edge = float(unsolved.probability @ np.r_[0, points.onset.cumsum()][exposed])
         self.open_bus_onsets += any_edge
         # With loads in proportion, the system is short at exactly the points above some load.
-        in_step = aside[0] @ np.maximum.accumulate(points.onsets)[exposed]
+        in_step = float(unsolved.probability @ np.maximum.accumulate(points.onsets)[exposed])
         self.open_onsets += in_step if points.scale else any_edge
         if block.is_edge:
             return
         self.blame_mwh += outcome.blame_mwh
-        self.chance += [by_step(row) for row in _to_the_front(sums.chance).clip(0)]
-        depth = _to_the_front(sums.depth)
+        self.chance += [by_step(row) for row in _to_the_front(losses.chance).clip(0)]
+        depth = _to_the_front(losses.depth)
         self.shortfall_mw += [
             by_step(row) for row in (depth[:, 0] + depth[:, 1] * points.level_mw).clip(0)
         ]
@@ -98,14 +103,17 @@ class Tally:
             _to_the_front(
                 np.bincount(exposed, values, len(block.points.step) + 1).astype(np.float64)
             )
-            for values in (aside[0], aside[2], aside[2] * block.floors_mw)
+            for values in (
+                unsolved.probability,
+                unsolved.depth_probability,
+                unsolved.depth_probability * block.floors_mw,
+            )
         )
         self.open_chance += by_step(chance)
         self.open_mw += by_step((deep * points.level_mw - floor_mw).clip(0))
-        self.open_departures += aside[1] @ points.hours[exposed]
-        self.open_curtailed_mw += aside[3] @ (
-            points.energy[exposed] - points.hours[exposed] * block.floors_mw
-        )
+        self.open_departures += float(unsolved.frequency_per_h @ points.hours[exposed])
+        above_mwh = points.energy[exposed] - points.hours[exposed] * block.floors_mw
+        self.open_curtailed_mw += float(unsolved.depth_frequency_per_h @ above_mwh)
         if outcome.isolation.any():
             load_mw = self.network.load_mw(block.points.step)[:, self.network.load_buses].clip(0)
             hours = np.diff(points.hours)

@@ -61,7 +61,7 @@ def likely_topologies(elements: Elements, least: float, most: int) -> Topologies
     usual, unusual = np.where(usually_out, repair, failure), np.where(usually_out, failure, repair)
     order = np.argsort(-rare, kind="stable")[: np.count_nonzero(rare)]
     odds, change = (rare / (1 - rare))[order], (unusual - usual)[order]
-    # Sums over the flips from each one on give what is left out, without subtracting from 1.
+    # Losses over the flips from each one on give what is left out, without subtracting from 1.
     log_more = np.append(np.log1p(odds)[::-1].cumsum()[::-1], 0)
     mean_change = np.append((change * rare[order])[::-1].cumsum()[::-1], 0)
     flips = np.zeros((1, 0), dtype=np.int64)

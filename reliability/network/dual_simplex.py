@@ -37,11 +37,11 @@ class Simplex(NamedTuple):
 
 
 def simplex_for(columns: int, rows: int) -> Simplex:
-    """Room for a programme. Only the rows that come into use take memory."""
+    """Room for a programme, but for its table, which :func:`with_table` adds."""
     rows = min(rows, int((np.sqrt(columns**2 + 4 * _MAX_CELLS) - columns) / 2))
     low, high, value, cost, second_cost, ratio, second_ratio = np.zeros((7, columns + rows))
     return Simplex(
-        np.empty((rows, columns + rows)),
+        np.empty((0, 0)),
         np.zeros(rows, dtype=np.int64),
         low,
         high,
@@ -52,6 +52,11 @@ def simplex_for(columns: int, rows: int) -> Simplex:
         second_ratio,
         np.zeros(columns + rows, dtype=np.int64),
     )
+
+
+def with_table(lp: Simplex) -> Simplex:
+    """Only the rows that come into use take memory, so long as the table is never copied."""
+    return lp._replace(table=np.empty((len(lp.basic), len(lp.value))))
 
 
 @compiled

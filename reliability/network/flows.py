@@ -75,12 +75,14 @@ class Flows:
     def with_shifts(self, injection_mw: Floats) -> Floats:
         """The same, with what the phase shifts drive round the loops."""
         shift_mw = self.network.shift_mw * self.in_service
+        if not shift_mw.any():
+            return self.of(injection_mw)
         return self.of(injection_mw - self.network.incidence.T @ shift_mw) + shift_mw
 
     def after_losing(self, lost: Ints) -> Floats:
         """Outage distribution factors, with a column for each lost branch. None may be a bridge."""
         network, own = self.network, np.arange(len(lost))
-        transfers = network.incidence[lost].toarray().T
+        transfers = _transfers(network, lost)
         moved = self.of(transfers)
         with np.errstate(divide="ignore", invalid="ignore"):
             moved /= 1 - moved[lost, own]
@@ -89,6 +91,38 @@ class Flows:
             moved[:, i] = Flows(network, rest).of(transfers[:, i])
         moved[lost, own] = -1
         return moved
+
+
+class UpdatedFlows(Flows):
+    """Another topology with a few branches out, on the same factors (compensation).
+
+    A lost branch stays in the matrix, and a transfer across its ends carries just its flow, so that the
+    rest of the network sees none. No branch may have a reactance of zero or less.
+    """
+
+    def __init__(self, intact: Flows, in_service: Bools) -> None:
+        network = self.network = intact.network
+        self.intact, self.in_service, self.merging = intact, in_service, intact.merging
+        self.lost = np.flatnonzero(intact.in_service & ~in_service)
+        self.moved = intact.of(_transfers(network, self.lost))
+        left, values, right = np.linalg.svd(np.eye(len(self.lost)) - self.moved[self.lost])
+        # Each new island makes the equations lose a rank. As it is balanced, they still have a solution.
+        self.island = intact.island if (values > 1e-4).all() else network.islands(in_service)
+        rank = len(self.lost) - (self.island.max() - intact.island.max())
+        self.inverse = (right[:rank].T / values[:rank]) @ left[:, :rank].T
+
+    def of(self, injection_mw: Floats) -> Floats:
+        flow_mw = self.intact.of(injection_mw)
+        flow_mw += self.moved @ (self.inverse @ flow_mw[self.lost])
+        flow_mw[self.lost] = 0
+        return flow_mw
+
+
+def _transfers(network: Network, branches: Ints) -> Floats:
+    """A column for each branch: a MW put in at its start and taken out at its end."""
+    transfers, own = np.zeros((network.size, len(branches))), np.arange(len(branches))
+    transfers[network.from_bus[branches], own], transfers[network.to_bus[branches], own] = 1, -1
+    return transfers
 
 
 def _spanning(network: Network, branches: Ints) -> Ints:

@@ -191,13 +191,14 @@ def shed_by_rule(snapshot: Snapshot) -> Floats:
     state.reverse_mw[:], state.forward_mw[:] = np.abs(snapshot.range_mw)
     state.in_service[:] = snapshot.in_service
     sharing = SHARING.index(network.system.sharing)
-    if np.isnan(_shed_in_state(solver, state, claims_for(network.size), sharing)):
+    if np.isnan(shed_in_state(solver, state, claims_for(network.size), sharing)):
         raise unsolved(network, state)
     return state.shed_mw
 
 
 @compiled
-def _shed_in_state(solver: Solver, state: BusState, claims: Claims, sharing: int) -> float:
+def shed_in_state(solver: Solver, state: BusState, claims: Claims, sharing: int) -> float:
+    """:func:`curtail`, as Python calls it."""
     solver, state, claims = borrowed((solver, state, claims))
     return curtail(solver, state, claims, sharing)
 

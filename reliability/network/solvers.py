@@ -1,11 +1,13 @@
 """The two compiled solvers of a network state, behind one set of names."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 from reliability.model.arrays import tie_mw
 from reliability.network import maximum_flow, redispatch
 from reliability.network.bus_state import BusState, bus_state
+from reliability.network.dual_simplex import with_table
 from reliability.network.maximum_flow import Arcs, arcs_of
 from reliability.network.redispatch import Redispatch, redispatch_for
 from reliability.network.topology import Network, SolverError
@@ -32,6 +34,18 @@ price_limits: Callable[..., None] = by_record(
 
 def solver_for(network: Network) -> tuple[Solver, BusState]:
     """Maximum flow where it applies, else redispatch; and a state for it, at the first step's limits."""
+    return working_copy(*prepared(network))
+
+
+def working_copy(solver: Solver, state: BusState) -> tuple[Solver, BusState]:
+    solver, state = deepcopy((solver, state))
+    if isinstance(solver, Redispatch):
+        solver = solver._replace(simplex=with_table(solver.simplex))
+    return solver, state
+
+
+def prepared(network: Network) -> tuple[Solver, BusState]:
+    """A solver that is small enough to copy and to send. Only its :func:`working_copy` can solve."""
     solver = arcs_of(network) or redispatch_for(network)
     tie = (
         tie_mw(float(network.most_mw.sum())) if isinstance(solver, Arcs) else 100 * network.noise_mw

@@ -132,14 +132,20 @@ def load_supplying_capability(
     return float(capability_of(Programme(state), state).served_mw.sum())
 
 
-def capability_of(programme: Programme, state: Snapshot) -> Dispatch:
+def load_shape(state: Snapshot) -> Floats:
+    """Each bus's share of the load."""
     shape = state.demand_mw if state.network.share is None else state.network.share
     if not shape.any():
         raise InputError(
             "no bus has load in this step, so there are no shares to keep", table="load"
         )
+    return np.asarray(shape / shape.sum())
+
+
+def capability_of(programme: Programme, state: Snapshot) -> Dispatch:
+    shape = load_shape(state)
     capacity_mw = state.capacity_mw * state.connected[shape > 0].all()
-    return programme.capability(state.in_service, capacity_mw, shape / shape.sum())
+    return programme.capability(state.in_service, capacity_mw, shape)
 
 
 def interchange_capability(

@@ -108,7 +108,8 @@ def tableaus(network: Network, in_service: Bools) -> Tableaus:
     # A length that suits the processor's vectors is faster, even with its idle rows.
     start = np.zeros((*rows.shape[:2], -(-(rows.shape[2] + 2) // 16) * 16))
     start[..., : rows.shape[2]], start[..., _SERVED:] = rows, costs
-    return Tableaus(start, limit_mw, island, loading, limit_island)
+    # One layout of each array, so that the kernels are compiled once.
+    return Tableaus(start, np.ascontiguousarray(limit_mw), island, loading, limit_island)
 
 
 def _with_flows(
@@ -176,7 +177,7 @@ def optimize(work: Workspace, start: Floats, level: float, noise_mw: float) -> b
                 variable[i] = i
             value[:], sums[:], wear[0] = 0.0, 0.0, 0
         wear[0] += 1
-        for _ in range(50 * (columns + rows) + 1):
+        for pivots in range(50 * (columns + rows) + 1):
             for j in range(columns):
                 own, high = variable[j], _gains(table[j, _SERVED], table[j, _WORTH])
                 fixed, slope = bounds[HIGH if high else LOW, own], bounds[SLOPE, own] * high
@@ -194,7 +195,9 @@ def optimize(work: Workspace, start: Floats, level: float, noise_mw: float) -> b
                 if over > worst or under > worst:
                     worst, row, way = max(over, under), i, -1.0 if over > under else 1.0
             if row < 0:
-                if _holds(value, start, sums[2], level, noise_mw):
+                # Only pivots can spoil the tableau, so one that has been checked mostly needs no more.
+                checked = pivots == 0 and wear[0] % 16 != 1
+                if checked or _holds(value, start, sums[2], level, noise_mw):
                     return True
                 break
             column = _entering(table, variable, bounds, row, way, level)

@@ -1,6 +1,5 @@
 """The shortfalls of many sampled states."""
 
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,14 @@ import numpy as np
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import BusState
 from reliability.network.sharing import Claims, claims_for, share_shedding
-from reliability.network.solvers import Solver, connect, least_cost, price_limits, unsolved
+from reliability.network.solvers import (
+    Solver,
+    connect,
+    least_cost,
+    price_limits,
+    unsolved,
+    working_copy,
+)
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.availability import (
     Availability,
@@ -40,7 +46,7 @@ class Evaluator:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        self.solver, self.state = deepcopy((inputs.solver, inputs.state))
+        self.solver, self.state = working_copy(inputs.solver, inputs.state)
         self.now = availability_for(inputs.bulk, self.state)
         self.claims = claims_for(inputs.network.size)
 

@@ -12,7 +12,7 @@ from reliability.model.errors import InputError
 from reliability.model.profiles import PROFILES, Profiled
 from reliability.model.system import System, checked
 from reliability.network.bus_state import BusState
-from reliability.network.solvers import Solver, solver_for
+from reliability.network.solvers import Solver, prepared
 from reliability.network.topology import Network, network_of
 from reliability.simulation.components import Chains, chains_of
 from reliability.simulation.stores import Stores, stores_of
@@ -142,7 +142,7 @@ def inputs_for(
     )
     chains, without_rates = chains_of(network, in_time, repair_times, stepped)
     bulk = Bulk(units, loads, grid, chains)
-    return Inputs(network, bulk, stores_of(network, units.run), *solver_for(network), without_rates)
+    return Inputs(network, bulk, stores_of(network, units.run), *prepared(network), without_rates)
 
 
 def on_one_bus(system: System) -> System:

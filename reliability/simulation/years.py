@@ -1,7 +1,6 @@
 """One block of simulated years: its shortfalls, and the events and yearly totals that they form."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from reliability.model.arrays import Bools, Floats, Ints, spans
 from reliability.model.timeline import Timeline
-from reliability.network.solvers import unsolved
+from reliability.network.solvers import unsolved, working_copy
 from reliability.simulation.availability import Shortfalls, availability_for, shortfalls_for
 from reliability.simulation.chronology import UNSOLVED, Present, Years, simulate_years
 from reliability.simulation.components import mean_transitions
@@ -73,7 +72,7 @@ def _shortfalls(inputs: Inputs, screen: Screen, years: Years) -> Iterator[tuple[
     bulk, stores, (solver, state) = (
         inputs.bulk,
         inputs.stores,
-        deepcopy((inputs.solver, inputs.state)),
+        working_copy(inputs.solver, inputs.state),
     )
     levels = levels_for(len(stores.bus), inputs.network.size)
     present = Present(availability_for(bulk, state), state, levels, margins_for(screen))

@@ -26,11 +26,12 @@ def assert_enumeration_agrees(system, flow):
         assert name not in buses or buses[name].to_numpy() == near(
             values[buses.index.to_numpy(int)]
         ), name
-    for tolerance in (30, 0.5, 0.01):
+    for tolerance, with_frequency in ((30, np.inf), (0.5, np.inf), (0.1, 0), (0.01, np.inf)):
         with pytest.MonkeyPatch.context() as patch:
             # A case this small would be solved whole at once.
             patch.setattr(refinement, "_log_states", lambda *_: np.inf)
             patch.setattr(refinement, "_FIRST_THRESHOLD", 0.01)
+            patch.setattr(refinement, "_PROGRAMMES_WITH_FREQUENCY", with_frequency)
             result = composite.assess(system, tolerance, flow)
         buses = result.buses
         assert not len(buses) or buses.eens.sum() == near(result.eens)

@@ -7,7 +7,6 @@ import pytest
 
 import reliability as rel
 from reliability import InputError, composite, generation, network
-from reliability.composite import batch
 from reliability.network import tableau
 
 BUSES = {
@@ -196,13 +195,13 @@ def test_a_solver_failure_is_raised(monkeypatch):
     with pytest.raises(network.SolverError, match="with 'L1' out"):
         network.least_curtailment(TRIANGLE, ["L1"])
 
-    def spoiled(*arguments):
-        some = tableau.tableaus(*arguments)
+    def spoiled(*arguments, sound=tableau.tableaus):
+        some = sound(*arguments)
         some.start[..., 0] = np.nan
         return some
 
     composite.assess(TRIANGLE)
-    monkeypatch.setattr(batch, "tableaus", spoiled)
+    monkeypatch.setattr(tableau, "tableaus", spoiled)
     with pytest.raises(network.SolverError):
         composite.assess(TRIANGLE)
 

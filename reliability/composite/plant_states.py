@@ -1,20 +1,22 @@
 """The states that each plant can take in each topology, as flat arrays for the kernels."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from reliability.composite.blocks import Block
 from reliability.model.arrays import Floats, Ints
 
 
-class Menus(NamedTuple):
-    """A menu is a plant's possible states, likeliest first, with some of its units cut off.
+class PlantStates(NamedTuple):
+    """Each variant of a plant, with its possible states, likeliest first.
 
-    ``chosen`` gives the menu by topology and plant, and ``start`` each menu's first state. A state
-    has a ``level`` of its plant, the multiples of its profile ``before`` an edge and ``after`` it or
-    else its MW, and the least MW that this ever comes to. Rates are per hour, given the state.
-    ``rest`` and ``rest_departure`` sum probability and frequency from a state to its menu's end.
+    A variant has some of the plant's units cut off by common outages. ``chosen`` gives the variant by
+    topology and plant, and ``start`` each variant's first state. A state has a ``level`` of its plant,
+    the multiples of its profile ``before`` an edge and ``after`` it or else its MW, and the least MW
+    that this ever comes to. Rates are per hour, given the state. ``rest`` and ``rest_departure`` sum
+    probability and frequency from a state to its variant's last.
     """
 
     bus: Ints
@@ -33,7 +35,9 @@ class Menus(NamedTuple):
     rest_departure: Floats
 
 
-def cut_off_units(out: Any, members: Any) -> tuple[Ints, list[frozenset[int]]]:
+def cut_off_units(
+    out: sparse.csr_matrix, members: sparse.csr_matrix
+) -> tuple[Ints, list[frozenset[int]]]:
     """The distinct sets of units that common outages cut off, and the set of each topology."""
     cut = (out @ members).tocsr()
     sets: dict[frozenset[int], int] = {frozenset(): 0}
@@ -44,10 +48,10 @@ def cut_off_units(out: Any, members: Any) -> tuple[Ints, list[frozenset[int]]]:
     return which, list(sets)
 
 
-def menus_of(
+def plant_states_of(
     block: Block, which: Ints, sets: list[frozenset[int]]
-) -> tuple[Menus, list[tuple[int, frozenset[int]]]]:
-    """The menus for some topologies, and the plant and the units cut off behind each."""
+) -> tuple[PlantStates, list[tuple[int, frozenset[int]]]]:
+    """The states for some topologies, and the plant and the units cut off in each variant."""
     found: dict[tuple[int, frozenset[int]], int] = {}
     chosen = [
         [
@@ -59,16 +63,14 @@ def menus_of(
     parts = []
     for k, units in found:
         plant = block.plants[k]
-        spread = plant.spread(units)
-        level = np.argsort(-spread.probability, kind="stable")[
-            : np.count_nonzero(spread.probability)
-        ]
-        chance, departure = spread.probability[level], spread.departure[level]
+        table = plant.table(units)
+        level = np.argsort(-table.probability, kind="stable")[: np.count_nonzero(table.probability)]
+        chance, departure = table.probability[level], table.departure[level]
         before, after = (
             mw[level] for mw in (block.earlier or {}).get(plant.column, [plant.levels] * 2)
         )
         scale = 1 if plant.column < 0 else block.points.profile[:, plant.column].min()
-        leaving = spread.flow[level].sum(axis=1)
+        leaving = table.flow[level].sum(axis=1)
         rests = (values[::-1].cumsum()[::-1] for values in (chance, departure))
         sure_mw = np.minimum(before, after) * scale
         parts.append(
@@ -86,7 +88,7 @@ def menus_of(
             )
         )
     columns = np.concatenate([np.zeros((9, 0)), *parts], axis=1)
-    menus = Menus(
+    plants = PlantStates(
         np.array([plant.bus for plant in block.plants], dtype=np.int64),
         np.array([plant.column for plant in block.plants], dtype=np.int64),
         np.array(chosen, dtype=np.int64).reshape(len(sets), len(block.plants))[which],
@@ -95,4 +97,4 @@ def menus_of(
         columns[0].astype(np.int64),
         *map(np.ascontiguousarray, columns[1:]),
     )
-    return menus, list(found)
+    return plants, list(found)
