@@ -10,6 +10,8 @@ from reliability.results.indices import Figure
 
 # Searches on exact tables end on a grid of one watt.
 _PER_MW = 1_000_000
+# Over so many points of a grid, the logarithm of a sampled risk is taken to be straight.
+_NEAR = 12
 
 
 class Grid(NamedTuple):
@@ -94,9 +96,20 @@ def located(risk: Callable[[float], Figure], target: float, grid: Grid) -> Cross
                 if within(f[side], target) and p < min(beyond, default=most + 1)
             ]
             if inside and beyond:
-                return round(
-                    crossing(lambda p: at(round(p))[side], target, max(inside), min(beyond), 1)
+                low, high = max(inside), min(beyond)
+                if grid.whole or not (seen[low].std_error > 0 and seen[low][side] > 0):
+                    return round(crossing(lambda p: at(round(p))[side], target, low, high, 1))
+                # A sampled point is costly. One on the safe side of the limit will do, if by
+                # interpolation it is next to the crossing.
+                share = math.log(target / seen[low][side]) / math.log(
+                    seen[high][side] / seen[low][side]
                 )
+                guess = min(low + max(int(share * (high - low)), 0), high - 1)
+                if high - low <= _NEAR and guess == (high - 1 if side == 1 else low):
+                    return guess
+                margin = 1 if high - low <= _NEAR else (high - low) // 10
+                at(min(max(guess + (side == 1), low + margin), high - margin))
+                continue
             if inside and max(seen) == most:
                 return most
             if not inside and (min(seen) == least or not seen[min(seen)].value):
@@ -106,7 +119,9 @@ def located(risk: Callable[[float], Figure], target: float, grid: Grid) -> Cross
 
     at(min(max(round(grid.start_mw * grid.per_mw), least), most))
     value = last(0)
-    near = [at(p) for p in (value, value + 1) if least <= p <= most]
+    near = [
+        seen[p] for p in (value, min((p for p in seen if p > value), default=value)) if p in seen
+    ]
     error = max(f.std_error / f.value if f.value else math.inf for f in near)
     if not any(f.upper > f.lower for f in near):
         lower = upper = value

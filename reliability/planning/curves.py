@@ -140,7 +140,7 @@ def refined(
         width_mw, took_s = found.upper - found.lower, max(left_s - options.left_s, 1e-3)
         if width_mw <= wanted_mw or (found.error <= options.precision and width_mw < limit_mw / 2):
             break
-        growth = min(max(1.3 * (width_mw / wanted_mw) ** 2, 2), 16, options.left_s / took_s)
+        growth = min(max(1.6 * (width_mw / wanted_mw) ** 2, 2), 16, options.left_s / took_s)
         if growth < 1.5:
             notes.append(f"{OUT_OF_TIME} an interval of {width_mw:.3g} MW, not {wanted_mw:.3g}.")
             warn(f"{notes[-1]} Raise time_limit_s.")
