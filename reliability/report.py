@@ -257,7 +257,7 @@ def _pictures(
         yield "Convergence", partial(plot.convergence, result), 4
     if (points := len(tables.get("buses", tables.get("load_points", ())))) > 1:
         yield "Ranking", partial(plot.ranking, result), 4
-        if points <= 100 and (isinstance(case, system.System) or len(case.components) < 2000):
+        if points <= 100 if isinstance(case, system.System) else len(case.components) <= 50_000:
             yield "One-line diagram", partial(plot.one_line, case, result), 6
 
 

@@ -13,7 +13,7 @@ METHODS = {
     "simulation": ("flow", "years", "seed"),
     "auto": ("flow", "precision", "seed", "time_limit_s"),
 }
-TARGETS = ("lole_per_year", "hlole_per_year", "eens_per_year", "neens")
+TARGET_FLAGS = ("lole_per_year", "hlole_per_year", "eens_per_year", "neens")
 READING = (
     "decimal",
     "dayfirst",
@@ -67,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
         add("--seed", type=int, help="for sampling; default: 0")
     for command in (plan, report):
         targets = command.add_argument_group("target", "one of these; default: --lole-per-year 0.1")
-        for name, unit in zip(TARGETS, ("DAYS", "HOURS", "MWH", "PPM"), strict=True):
+        for name, unit in zip(TARGET_FLAGS, ("DAYS", "HOURS", "MWH", "PPM"), strict=True):
             targets.add_argument(flag(name), type=float, metavar=unit)
     for command in (plan, assess, report, check):
         _add_case(command)
@@ -80,7 +80,7 @@ def _add_case(command: argparse.ArgumentParser) -> None:
         "case",
         metavar="CASE",
         nargs="?",
-        help="a folder, an .xlsx, .pras or .graphml file, or a bundled name such as ieee_rts",
+        help="a folder, an .xlsx, .pras, .dss or .graphml file, or a bundled name such as ieee_rts",
     )
     add("--load-years", type=float, metavar="N", help="how many years the load stands for")
     add("--study-year", type=int, metavar="YEAR", help="keep what is in service in this year")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import reliability as rel
-from reliability.cli.arguments import METHODS, TARGETS, given, parser, refuse
+from reliability.cli.arguments import METHODS, TARGET_FLAGS, given, parser, refuse
 from reliability.cli.opening import Case, opened
 from reliability.io.options import Log
 from reliability.model.errors import InputError
@@ -91,7 +91,7 @@ def _reading(log: Log, warned: list[str]) -> list[str]:
 
 
 def _answer(case: Case, arguments: argparse.Namespace) -> "rel.Result | rel.planning.Plan":
-    options, target = given(arguments, _OPTIONS), given(arguments, TARGETS)
+    options, target = given(arguments, _OPTIONS), given(arguments, TARGET_FLAGS)
     if not isinstance(case, rel.System):
         if arguments.command == "plan":
             raise InputError(
@@ -129,5 +129,5 @@ def _write(
         rel.io.write_result(answer, arguments.output)
         return
     title = f"Reliability of {Path(arguments.case or arguments.units).resolve().name}"
-    target = given(arguments, TARGETS) if isinstance(answer, rel.Result) else {}
+    target = given(arguments, TARGET_FLAGS) if isinstance(answer, rel.Result) else {}
     rel.report.write(case, answer, arguments.output, title=title, notes=notes, **target)

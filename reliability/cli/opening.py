@@ -7,7 +7,7 @@ from pathlib import Path
 import reliability as rel
 from reliability.cli.arguments import given, reading_options, refuse
 from reliability.io.case import load_arguments, read_logged, table_logged
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.rts_gmlc import source_folder
 from reliability.model import DistributionSystem, InputError, System
 from reliability.model.errors import listed, suggestion
@@ -38,12 +38,12 @@ def _read(arguments: argparse.Namespace, log: Log) -> Case:
         _foreign_reader(Path(name)) if name and Path(name).exists() else _bundled if name else None
     )
     if reader is None:
-        return read_logged(name, files, Options(**options), log)
+        return read_logged(name, files, FileOptions(**options), log)
     case = reader(name)
     if not files or not isinstance(case, System):
         refuse([*files, *options], name)
         return case
-    settled = Options(**options)
+    settled = FileOptions(**options)
     tables = {
         table: table_logged(file, table, settled, log, table == list(files)[-1])
         for table, file in files.items()

@@ -26,8 +26,8 @@ from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats, Ints, tie_mw
 from reliability.model.errors import ReliabilityWarning
 from reliability.model.profiles import PROFILES
-from reliability.model.states import PROBABILITY, States
 from reliability.model.system import System, checked, keeping
+from reliability.model.unit_states import PROBABILITY, States
 from reliability.network.maximum_flow import arcs_of
 from reliability.network.topology import Network
 from reliability.results.indices import MAIN, Steps

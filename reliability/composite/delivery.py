@@ -1,10 +1,9 @@
 """Delivery-point indices in the form that utilities report (Li 2003, section 4.3)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
 from reliability.model.input_table import Table
@@ -18,7 +17,11 @@ _CLASS_KV = (50, 100, 200, 300)
 
 
 def delivery_points(
-    system: System, result: Result, *, transformers: Any = None, frequency: str = "flol"
+    system: System,
+    result: Result,
+    *,
+    transformers: TableLike | None = None,
+    frequency: str = "flol",
 ) -> pd.DataFrame:
     """SAIFI, SAIDI, SARI and DPUI by voltage class and supply type, from a result with buses.
 
@@ -66,7 +69,7 @@ def delivery_points(
     return table.rename_axis(["voltage_class", "supply_type"]).sort_index()
 
 
-def _step_down(network: Network, transformers: Any) -> tuple[Floats, Floats]:
+def _step_down(network: Network, transformers: TableLike) -> tuple[Floats, Floats]:
     """By bus, the probability that all its transformers are out, and how often that begins."""
     out, repair_per_h = np.zeros((2, network.size))
     if transformers is None:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from reliability.composite.catalogue import Catalogue
 from reliability.composite.operation import Operation, intact_flows, starting_output_mw
-from reliability.composite.selection import Catalogue
+from reliability.model.arguments import Label
 from reliability.model.errors import choice
 from reliability.model.system import System
 from reliability.network.capability import solver_of_states
@@ -51,7 +52,7 @@ def contingencies(
     step: int | None = None,
     dispatch_mw: Any = None,
     shedding: str = "least",
-    area: Any = None,
+    area: Label | Iterable[Label] | None = None,
 ) -> pd.DataFrame:
     """A row for each state of the network in one ``step``: by default that of the peak load.
 
@@ -88,7 +89,7 @@ def deterministic_indices(
     step: int | None = None,
     dispatch_mw: Any = None,
     shedding: str = "least",
-    area: Any = None,
+    area: Label | Iterable[Label] | None = None,
 ) -> DeterministicIndices:
     """The worst effects of the same :func:`contingencies`. A curtailment lasts until the first repair."""
     selection = max_branches_out, max_units_out, min_probability, outages
@@ -110,7 +111,7 @@ def _analysed(
     step: int | None,
     dispatch_mw: Any,
     shedding: str,
-    area: Any,
+    area: Label | Iterable[Label],
 ) -> tuple[pd.DataFrame, pd.Series]:
     proportional = choice(shedding, "shedding", ("least", "proportional")) == "proportional"
     network = network_of(system, flow)

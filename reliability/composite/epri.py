@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliability.composite.selection import Catalogue
+from reliability.composite.catalogue import Catalogue
 from reliability.model.errors import InputError
 from reliability.model.system import System
 from reliability.network.programme import Programme

@@ -258,9 +258,8 @@ def _worst_effects(block: Block, figures: Mapping[str, Figure]) -> Floats:
     time_gap, energy_gap = (min(max(figures[name].gap, 1e-12), 1.0) for name in ("hlole", "eens"))
     share = min(max((time_gap / energy_gap) ** 3, 0.1), 10)
     share /= 1 + share
-    return 2 * np.array(
-        [share * (hours + edges_h) / size["hlole"], (1 - share) * energy_mwh / size["eens"]]
-    )
+    of_time, of_energy = 2 * share / size["hlole"], 2 * (1 - share) / size["eens"]
+    return np.array([of_time * (hours + edges_h), of_energy * energy_mwh])
 
 
 def _next_threshold(

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +23,7 @@ class Topologies:
     probability and the frequency of all the topologies that are not listed.
     """
 
-    out: Any
+    out: sparse.csr_matrix
     probability: Floats
     departure_per_h: Floats
     rest_probability: float

@@ -1,7 +1,5 @@
 """The reliability that customers see (Rouina 2012, section 1.5 and chapter 4; IEEE 1366)."""
 
-from typing import Any
-
 import numpy as np
 
 from reliability.distribution.bulk_supply import bulk_supply, subtransmission_outages
@@ -20,6 +18,7 @@ from reliability.distribution.graph import graph_of
 from reliability.distribution.overloads import shed_always, shed_on_loops
 from reliability.distribution.plans import COMPLETE, CUT_SHORT, FAILED
 from reliability.distribution.restoration import MAX_UNCERTAIN
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import listed, number, warn
@@ -31,7 +30,7 @@ def assess(
     grid: DistributionSystem,
     supply: Result | None = None,
     *,
-    subtransmission: Any = None,
+    subtransmission: TableLike | None = None,
     momentary_h: float = 5 / 60,
 ) -> DistributionResult:
     """SAIFI, SAIDI, CAIDI, ASAI, EENS, MAIFI-E, CEMI and the cost for a year, with their breakdowns.

@@ -14,13 +14,13 @@ from reliability.distribution.back_feed import Cases, Stage, clusters_for, feed_
 from reliability.distribution.faults import Faults, TripList, Trips
 from reliability.distribution.graph import Graph, links_of, options_below
 from reliability.distribution.plans import COMPLETE, Effort, search_for
-from reliability.distribution.restoration import Events, restore, restored_for
+from reliability.distribution.restoration import FaultCases, restore, restored_for
 from reliability.model.arrays import Floats, Ints, spans
 from reliability.model.errors import InputError
 from reliability.model.feeder_tables import FIRST_DEVICE
 from reliability.model.feeders import Feeders
 from reliability.model.radial import nearest
-from reliability.model.states import common_step_mw
+from reliability.model.unit_states import common_step_mw
 
 _MAX_STAGE_WORK = 2e9
 # The work of all the searches together, and the least and the most for one.
@@ -73,7 +73,9 @@ def effects_of(
     rows, faults = np.flatnonzero(general), faults._replace(sites=segment[faults.sites])
     rows = rows[np.lexsort((*faults.sites[rows].T, faults.trip[rows]))]
     changes = np.diff(np.c_[faults.sites[rows], faults.trip[rows]], axis=0).any(axis=1)
-    events = Events(faults.take(rows), trips, np.flatnonzero(np.r_[True, changes, True]), times_h)
+    events = FaultCases(
+        faults.take(rows), trips, np.flatnonzero(np.r_[True, changes, True]), times_h
+    )
     out = restored_for(graph, len(rows))
     restore(graph, links_of(feeders, graph), events, _effort(graph, events), search_for(graph), out)
     differences -= np.diff(out.back, axis=0, prepend=0, append=0)
@@ -171,7 +173,7 @@ def _between(sums: Floats, end: Ints, outer: Ints, inner: Ints) -> Floats:
     return np.asarray(below[outer] - below[inner])
 
 
-def _effort(graph: Graph, events: Events) -> Effort:
+def _effort(graph: Graph, events: FaultCases) -> Effort:
     _, average_mw, peak_mw = np.diff(graph.trees.sums, axis=0).T
     searches, loaded = len(events.first) * (len(events.times_h) - 1), peak_mw > 0
     return Effort(

@@ -42,7 +42,7 @@ class Edges(NamedTuple):
     availability: Floats
 
 
-class Options(NamedTuple):
+class BackFeeds(NamedTuple):
     """Both ends of each open component, and each source that is not a main one, in order of ``near``."""
 
     near: Ints
@@ -53,7 +53,7 @@ class Options(NamedTuple):
 class Graph(NamedTuple):
     trees: Trees
     edges: Edges
-    options: Options
+    options: BackFeeds
 
 
 class Links(NamedTuple):
@@ -91,7 +91,7 @@ def graph_of(feeders: Feeders) -> Graph:
     near, far, edge = _both_ways(edges, np.flatnonzero(~edges.closed))
     main = np.where(feeders.live, count + feeders.source, -1)
     trees = Trees(feeders.forest.parent, feeders.forest.end, feeders.root, main, sums)
-    return Graph(trees, edges, Options(near, far, edge))
+    return Graph(trees, edges, BackFeeds(near, far, edge))
 
 
 def looped(feeders: Feeders) -> Bools:

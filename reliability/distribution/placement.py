@@ -11,6 +11,7 @@ import pandas as pd
 from reliability.distribution.assessment import assess
 from reliability.distribution.customer_indices import DistributionResult
 from reliability.distribution.traces import feeder_of, segment_of
+from reliability.model.arguments import Label
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, shown
 from reliability.model.feeder_tables import FIRST_DEVICE, KINDS
@@ -29,7 +30,7 @@ def place_generator(
     grid: DistributionSystem,
     index: str = "saidi",
     *,
-    nodes: Iterable[Any] | None = None,
+    nodes: Iterable[Label] | None = None,
     **source: float,
 ) -> pd.DataFrame:
     """The nodes for a generator, best first: by default one in each segment.
@@ -43,7 +44,7 @@ def place_generator(
         choice(name, "argument", ("capacity_mw", "availability", "switching_h"))
     sites = f.nodes[np.unique(segment_of(f)[f.live])] if nodes is None else nodes
 
-    def changed(node: Any) -> DistributionSystem:
+    def changed(node: Label) -> DistributionSystem:
         return grid.replace(sources=_with_row(grid.sources, node=node, kind="generator", **source))
 
     return _ranked(grid, index, pd.Index(list(sites), name="node"), changed, nodes is None)
@@ -53,7 +54,7 @@ def place_switch(
     grid: DistributionSystem,
     index: str = "saidi",
     *,
-    components: Iterable[Any] | None = None,
+    components: Iterable[Label] | None = None,
     switching_h: float = 1.0,
     kind: str = "switch",
 ) -> pd.DataFrame:
@@ -128,7 +129,7 @@ def place_tie(
     )
 
 
-def _far_ends(f: Feeders) -> list[Any]:
+def _far_ends(f: Feeders) -> list[Label]:
     """On each feeder, the node with the most components above it that is not behind a fuse."""
     size, parent = len(f.live), f.forest.parent
     depth = (np.ones(size + 1) - np.bincount(f.forest.end, minlength=size + 1)).cumsum()[:-1]

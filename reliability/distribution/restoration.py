@@ -69,7 +69,7 @@ def restored_for(graph: Graph, faults: int) -> Restored:
     )
 
 
-class Events(NamedTuple):
+class FaultCases(NamedTuple):
     """The faults from each ``first`` on have the same trip and sites. Stages begin at ``times_h``."""
 
     faults: Faults
@@ -80,7 +80,7 @@ class Events(NamedTuple):
 
 @compiled
 def restore(
-    graph: Graph, links: Links, events: Events, effort: Effort, s: Search, out: Restored
+    graph: Graph, links: Links, events: FaultCases, effort: Effort, s: Search, out: Restored
 ) -> None:
     graph, links, events, s, out = borrowed((graph, links, events, s, out))
     faults, trips, times_h, sums = events.faults, events.trips, events.times_h, graph.trees.sums

@@ -12,6 +12,7 @@ import pandas as pd
 from reliability.distribution.effects import effects_of
 from reliability.distribution.faults import Faults, TripList, protecting
 from reliability.distribution.graph import graph_of
+from reliability.model.arguments import Label
 from reliability.model.arrays import Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, shown
@@ -61,7 +62,7 @@ def segments(grid: DistributionSystem) -> pd.DataFrame:
     )
 
 
-def _node(f: Feeders, name: Any) -> int:
+def _node(f: Feeders, name: Label) -> int:
     if name in f.components.names:
         node = f.components.ends[:, f.components.names.find(name, "name")].max()
     elif name in f.loads.names:
@@ -85,8 +86,12 @@ def _path(f: Feeders, node: int) -> Ints:
 
 
 def trace(
-    grid: DistributionSystem, name: Any, direction: str = "feeder_path", *, by_segment: bool = False
-) -> list[Any]:
+    grid: DistributionSystem,
+    name: Label,
+    direction: str = "feeder_path",
+    *,
+    by_segment: bool = False,
+) -> list[Label]:
     """The components, or the segments, met from a component, load point or source.
 
     ``direction`` is "feeder_path" (up to the source), "downstream" (all that it feeds), "forward" or
@@ -125,7 +130,7 @@ def trace(
     )
 
 
-def analysis_sets(grid: DistributionSystem, name: Any) -> dict[str, list[Any]]:
+def analysis_sets(grid: DistributionSystem, name: Label) -> dict[str, list[Label]]:
     """The segments whose faults reach that of a component or load point, by how it is restored.
 
     ======  ==========================================================================

@@ -12,17 +12,6 @@ from reliability.generation.capacity_value import (
 )
 from reliability.generation.derating import apportion, dafor, efor
 from reliability.generation.energy_limits import peak_shaved
-from reliability.generation.indices import (
-    eens,
-    flol,
-    frequency_exposure_factor,
-    frequency_multilevel,
-    frequency_one_event_a_day,
-    hlole,
-    lole,
-    lolp,
-    mean_duration_h,
-)
 from reliability.generation.interconnection import assess_assisted, assisting_unit
 from reliability.generation.intermittent import intermittent_model
 from reliability.generation.maintenance import plan_maintenance
@@ -32,6 +21,17 @@ from reliability.generation.studies import (
     expected_energy,
     risk_by_added_capacity,
     risk_by_peak_load,
+)
+from reliability.generation.table_indices import (
+    eens,
+    flol,
+    frequency_exposure_factor,
+    frequency_multilevel,
+    frequency_one_event_a_day,
+    hlole,
+    lole,
+    lolp,
+    mean_duration_h,
 )
 
 __all__ = [

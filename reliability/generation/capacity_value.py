@@ -11,7 +11,7 @@ import pandas as pd
 
 from reliability.generation.lattice import FLOOR
 from reliability.generation.risk_curve import RiskCurve
-from reliability.generation.search import crossing, last_within, unreachable, within
+from reliability.generation.root_finding import crossing, last_within, unreachable, within
 from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, number, shown, warn

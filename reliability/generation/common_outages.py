@@ -19,7 +19,7 @@ from reliability.model.errors import InputError
 from reliability.model.grid import CommonOutages
 from reliability.model.outage_data import failure_frequency_per_h
 from reliability.model.schedule import Windows
-from reliability.model.states import SPLIT_FLOW, States
+from reliability.model.unit_states import SPLIT_FLOW, States
 
 _MAX_EVENTS = 10
 _MAX_BLOCK_STATES = 50_000

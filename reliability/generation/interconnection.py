@@ -131,7 +131,7 @@ class _Neighbour:
                 "the neighbour needs exact tables, so its units with profiles must be firm or change "
                 'seldom; composite.assess with flow="transport" takes any two areas'
             )
-        fleets = {leaf.after: t[0] for leaf, t in supply.tables() if leaf.before == leaf.after}
+        fleets = {group.after: t[0] for group, t in supply.tables() if group.before == group.after}
         tables = [fleets[fleet] for fleet in range(len(fleets))]
         self.fleet = np.broadcast_to(v.fleet_of_step if v else 0, steps)
         installed_mw = np.array([table.installed_mw for table in tables])

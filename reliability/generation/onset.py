@@ -13,7 +13,7 @@ import numpy as np
 from reliability.generation import stepwise
 from reliability.generation.outage_distribution import Distribution
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.states import States
+from reliability.model.unit_states import States
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints, frozen, tie_mw
-from reliability.model.states import NET_FLOW
+from reliability.model.unit_states import NET_FLOW
 
 # The rows of tail sums. Flows, if the distribution has them, follow.
 SHORTFALL, CHANCE, FLOW = 0, 1, 2

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from reliability.generation.derating import shared_between_neighbours
 from reliability.generation.outage_distribution import CHANCE, FLOW, SHORTFALL, Distribution
 from reliability.generation.recursion import MAX_STATES, recursions
+from reliability.model.arguments import Label, TableLike
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number, numbers, shown
 from reliability.model.fleet import read_fleet
 from reliability.model.input_table import Names, key
-from reliability.model.states import NET_FLOW, PROBABILITY, States, joined
 from reliability.model.system import System, checked
 from reliability.model.unit import Unit
+from reliability.model.unit_states import NET_FLOW, PROBABILITY, States, joined
 
 
 class OutageTable:
@@ -27,7 +28,7 @@ class OutageTable:
     """
 
     def __init__(
-        self, parts: States, names: Sequence[Any], distribution: Distribution | None = None
+        self, parts: States, names: Sequence[Label], distribution: Distribution | None = None
     ) -> None:
         # A part is a unit, or a whole table that was rounded or truncated; that has no name.
         self._parts, self._names = parts, tuple(names)
@@ -79,7 +80,7 @@ class OutageTable:
         """How often outages take the capacity below each steady load; NaN without repair times."""
         return _frequency(self._beyond(load_mw))
 
-    def add(self, units: Any) -> "OutageTable":
+    def add(self, units: TableLike) -> "OutageTable":
         """The table with one more :class:`Unit`, or with all those of a sequence or table."""
         return self.combine(outage_table(units))
 
@@ -150,7 +151,7 @@ class OutageTable:
         return OutageTable(part, [None], table)
 
 
-def outage_table(units: Any) -> OutageTable:
+def outage_table(units: TableLike) -> OutageTable:
     """The exact capacity outage table of independent units (EPRI EL-1773, appendix A).
 
     ``units`` is a units table, a sequence of :class:`Unit`, or a :class:`System` whose fleet does

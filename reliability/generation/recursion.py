@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from reliability.generation import kernels, lattice
 from reliability.generation.outage_distribution import Distribution, nothing
 from reliability.model.arrays import Floats, Ints, spans, tie_mw
-from reliability.model.states import NET_FLOW, SPLIT_FLOW, States, common_step_mw
+from reliability.model.unit_states import NET_FLOW, SPLIT_FLOW, States, common_step_mw
 
 MAX_STATES = 6_000_000
 _MAX_LISTED = 2_000_000

@@ -9,7 +9,7 @@ from reliability.generation.assessment import curve_figures, figures_of
 from reliability.generation.common_outages import with_blocks
 from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.risk import forecast_mw
-from reliability.generation.search import last_within, unreachable
+from reliability.generation.root_finding import last_within, unreachable
 from reliability.generation.supply import Supply
 from reliability.model.arrays import Floats
 from reliability.model.checked import Checked

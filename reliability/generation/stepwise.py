@@ -13,7 +13,7 @@ from reliability.generation import kernels, lattice
 from reliability.generation.outage_distribution import CHANCE, FLOW, SHORTFALL, Distribution
 from reliability.generation.recursion import product
 from reliability.model.arrays import Floats, Ints
-from reliability.model.states import States, common_step_mw
+from reliability.model.unit_states import States, common_step_mw
 
 MAX_ENUMERATED = 1024
 _EXACT_WORK = 2e10

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.risk import forecast_mw
 from reliability.generation.risk_curve import RiskCurve
 from reliability.generation.supply import Supply
+from reliability.model.arguments import Label, TableLike
 from reliability.model.arrays import Floats
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, listed, numbers, shown
@@ -56,7 +56,7 @@ def risk_by_added_capacity(
     return figures_frame(rows, pd.Index(amounts, name="added_mw"))
 
 
-def expected_energy(system: System, merit_order: Sequence[Any] | None = None) -> pd.DataFrame:
+def expected_energy(system: System, merit_order: Sequence[Label] | None = None) -> pd.DataFrame:
     """The energy that each unit is expected to supply, by unit name (Allan 1986, Table VIII).
 
     It is the fall of the EENS when the unit joins those before it. ``merit_order`` names every unit,
@@ -93,7 +93,7 @@ def expected_energy(system: System, merit_order: Sequence[Any] | None = None) ->
     return figures_frame(rows, pd.Index([fleet.names.labels[unit] for unit in order], name="unit"))
 
 
-def emergency_procedures(system: System, procedures: Any) -> pd.DataFrame:
+def emergency_procedures(system: System, procedures: TableLike) -> pd.DataFrame:
     """How much each emergency operating procedure is used (EPRI EL-1773, equation 3-69).
 
     ``procedures`` is a table in the order of use. A row's relief is the sum of ``relief_mw``,

@@ -21,7 +21,7 @@ from reliability.generation.variation import Drawn, Variation
 from reliability.model.arrays import Floats, Ints, tie_mw
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError
-from reliability.model.states import NET_FLOW, PROBABILITY, SPLIT_FLOW, common_step_mw
+from reliability.model.unit_states import NET_FLOW, PROBABILITY, SPLIT_FLOW, common_step_mw
 
 _KEPT_STATES = 5_000_000
 # A fleet that never changes serves all steps, so they need no list.
@@ -29,7 +29,7 @@ _ALL = np.zeros(0, dtype=np.int64)
 Tables = Sequence[Distribution]
 
 
-class _Leaf(NamedTuple):
+class _StepGroup(NamedTuple):
     """Steps served by one table: those of a fleet, or those where one fleet follows another."""
 
     steps: Ints
@@ -65,7 +65,7 @@ class Supply:
         hourly_exact, self.hourly_step_mw = (False, None) if large else self._hourly_grid()
         rows = (NET_FLOW if hourly_exact else SPLIT_FLOW) if self.frequency else PROBABILITY
         self.recursions = recursions(pool, rows, None if self.variation else system.fleet.step_mw)
-        self._kept: list[tuple[_Leaf, Tables]] = []
+        self._kept: list[tuple[_StepGroup, Tables]] = []
 
     def _hourly_grid(self) -> tuple[bool, float | None]:
         """Whether the units that differ in each step are followed exactly, and on what grid."""
@@ -87,46 +87,50 @@ class Supply:
         exact = stepwise.affordable(span_mw, step_mw, int(count.sum()), len(steps))
         return exact, step_mw if exact else None
 
-    def tables(self) -> Iterator[tuple[_Leaf, Tables]]:
+    def tables(self) -> Iterator[tuple[_StepGroup, Tables]]:
         """Each group of steps with its table, or its two bounding tables."""
         if self.variation is None:
             self.only_tables()
         if self._kept:
             yield from self._kept
             return
-        kept: list[tuple[_Leaf, Tables]] = []
+        kept: list[tuple[_StepGroup, Tables]] = []
         size = 0
-        for leaf, tables in self._built():
+        for group, tables in self._built():
             size += len(tables[0])
-            kept = [*kept, (leaf, tables)] if size <= max(_KEPT_STATES, len(tables[0])) else []
-            yield leaf, tables
+            kept = [*kept, (group, tables)] if size <= max(_KEPT_STATES, len(tables[0])) else []
+            yield group, tables
         self._kept = kept
 
     def only_tables(self) -> Tables:
         """The table, or its two bounds, of a fleet that does not change."""
         if not self._kept:
-            self._kept = [(_Leaf(_ALL, 0, 0), [recursion.build() for recursion in self.recursions])]
+            self._kept = [
+                (_StepGroup(_ALL, 0, 0), [recursion.build() for recursion in self.recursions])
+            ]
         return self._kept[0][1]
 
-    def _leaves(self) -> list[_Leaf]:
+    def _step_groups(self) -> list[_StepGroup]:
         v, every = self.variation, np.arange(self.system.timeline.steps)
         if v is None:
-            return [_Leaf(_ALL, 0, 0)]
+            return [_StepGroup(_ALL, 0, 0)]
         after, before = v.fleet_of_step, np.roll(v.fleet_of_step, 1)
-        leaves = [_Leaf(steps, after[steps[0]], after[steps[0]]) for steps in _groups(every, after)]
+        groups = [
+            _StepGroup(steps, after[steps[0]], after[steps[0]]) for steps in _groups(every, after)
+        ]
         if self.frequency:
             edges = np.flatnonzero(before != after)
             for steps in _groups(edges, (before * len(v.fleets) + after)[edges]):
-                leaves.append(_Leaf(steps, before[steps[0]], after[steps[0]]))
-        return sorted(leaves, key=lambda leaf: (leaf.steps[0], leaf.before == leaf.after))
+                groups.append(_StepGroup(steps, before[steps[0]], after[steps[0]]))
+        return sorted(groups, key=lambda group: (group.steps[0], group.before == group.after))
 
-    def _built(self) -> Iterator[tuple[_Leaf, Tables]]:
-        v, leaves = self.variation, self._leaves()
+    def _built(self) -> Iterator[tuple[_StepGroup, Tables]]:
+        v, groups = self.variation, self._step_groups()
         assert v is not None
-        one, other = v.fleets[[f.before for f in leaves]], v.fleets[[f.after for f in leaves]]
+        one, other = v.fleets[[f.before for f in groups]], v.fleets[[f.after for f in groups]]
         staying = np.where(one == other, one, -1)
         built = (r.each(staying, r.build(np.arange(len(v.steady)))) for r in self.recursions)
-        yield from zip(leaves, zip(*built, strict=True), strict=True)
+        yield from zip(groups, zip(*built, strict=True), strict=True)
 
     def without_each(self, floor: float, needed_mw: float) -> Iterator["Supply"]:
         """The supply without its first unit, without its second, and so on; with no frequencies.
@@ -145,21 +149,21 @@ class Supply:
         return self._parts(lambda r, entries: r.growing(entries[order], nothing(1)), absent)
 
     def _parts(
-        self, walk: Callable[[Recursion, Ints], Iterator[Distribution]], absent: Iterable[Ints]
+        self, tables_of: Callable[[Recursion, Ints], Iterator[Distribution]], absent: Iterable[Ints]
     ) -> Iterator["Supply"]:
         assert not self.frequency
-        v, leaves = self.variation, self._leaves()
+        v, groups = self.variation, self._step_groups()
         every = np.arange(len(self.system.fleet))
-        walks = [
+        sequences = [
             zip(
-                *(walk(r, v.entries(leaf.after) if v else every) for r in self.recursions),
+                *(tables_of(r, v.entries(group.after) if v else every) for r in self.recursions),
                 strict=True,
             )
-            for leaf in leaves
+            for group in groups
         ]
-        for units, *tables in zip(absent, *walks, strict=True):
+        for units, *tables in zip(absent, *sequences, strict=True):
             part = copy(self)
-            part._kept = list(zip(leaves, tables, strict=True))
+            part._kept = list(zip(groups, tables, strict=True))
             part.variation = v.without(units) if v else None
             if self.weather and part.variation:
                 part.weather = weather.WeatherRisk(part.variation, self.tie, False, units)
@@ -183,11 +187,11 @@ class Supply:
         sums_by_step = np.empty((2, rows + 1, *load_mw.shape))
         # NaN marks the edges where the rise of the risk is the chance of onset.
         known, either = np.full((2, *load_mw.shape), np.nan), np.full(load_mw.shape, np.nan)
-        for leaf, tables in self.tables():
-            if leaf.before == leaf.after:
-                self._within(leaf, tables, net_mw, sums_by_step)
+        for group, tables in self.tables():
+            if group.before == group.after:
+                self._within(group, tables, net_mw, sums_by_step)
             if self.frequency:
-                self._between(leaf, tables, net_mw, sums_by_step[1, CHANCE], known, either)
+                self._between(group, tables, net_mw, sums_by_step[1, CHANCE], known, either)
         risk = self._finished(sums_by_step)
         if self.frequency:
             np.copyto(risk.onset, known, where=~np.isnan(known))
@@ -212,10 +216,10 @@ class Supply:
         size = max(1, (20_000 if self.hourly_step_mw else 400_000) // max(units, 1))
         return [steps[first : first + size] for first in range(0, len(steps), size)]
 
-    def _within(self, leaf: _Leaf, tables: Tables, net_mw: Floats, sums: Floats) -> None:
+    def _within(self, group: _StepGroup, tables: Tables, net_mw: Floats, sums: Floats) -> None:
         v = self.variation
         assert v is not None
-        for steps in self._batches(leaf.steps, len(v.hourly)):
+        for steps in self._batches(group.steps, len(v.hourly)):
             reserve_mw = tables[0].installed_mw - net_mw[:, steps]
             if len(v.hourly):
                 units = v.at(v.hourly, steps)
@@ -227,7 +231,7 @@ class Supply:
 
     def _between(
         self,
-        leaf: _Leaf,
+        group: _StepGroup,
         tables: Tables,
         net_mw: Floats,
         chance: Floats,
@@ -237,12 +241,14 @@ class Supply:
         """Fill in the chance of onset where it is ``known``, else that ``either`` side is short."""
         v = self.variation
         assert v is not None
-        old, new = v.fleets[leaf.before], v.fleets[leaf.after]
+        old, new = v.fleets[group.before], v.fleets[group.after]
         changed = old != new
         units = v.by_size(np.r_[v.seldom[changed], v.hourly])
-        edges = leaf.steps[v.fleet_of_step[leaf.steps - 1] == leaf.before]
+        edges = group.steps[v.fleet_of_step[group.steps - 1] == group.before]
         # Edges that hold a thousandth of a fleet's risk between them get the plainest bound.
-        ranked = np.sort(chance[:, edges].max(axis=0)) if leaf.before == leaf.after else np.zeros(0)
+        ranked = (
+            np.sort(chance[:, edges].max(axis=0)) if group.before == group.after else np.zeros(0)
+        )
         slight = ranked[ranked.cumsum() <= 1e-3 * ranked.sum()].max(initial=-1)
         if len(ranked):
             edges = edges[np.argsort(chance[:, edges].max(axis=0) <= slight, kind="stable")]

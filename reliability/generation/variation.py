@@ -20,7 +20,7 @@ from reliability.generation import stepwise
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError
-from reliability.model.states import States, joined, two_state
+from reliability.model.unit_states import States, joined, two_state
 
 _MAX_VALUES = 64
 _MAX_FLEETS = 512

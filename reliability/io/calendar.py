@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.io.clock import DAY_S
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import Sheet
 from reliability.io.times import Times, usual_step_s
 from reliability.model.arrays import Bools, Floats, Ints
@@ -37,7 +37,7 @@ class Series(NamedTuple):
         return Series(self.times.take(rows), self.values.iloc[rows], self.lines[rows])
 
 
-def on_even_steps(sheet: Sheet, series: Series, options: Options, log: Log) -> pd.DataFrame:
+def on_even_steps(sheet: Sheet, series: Series, options: FileOptions, log: Log) -> pd.DataFrame:
     """The values with a ``timestamp`` at the start of each step, by their line in the file."""
     instants_s = _instants_s(series.times)
     step_s = usual_step_s(instants_s)
@@ -165,7 +165,7 @@ def _as_numbered(wall_s: Ints, step_s: int, zone: str, named: bool) -> pd.Dateti
 
 
 def _with_missing_rows(
-    sheet: Sheet, series: Series, stamps: pd.DatetimeIndex, step_s: int, options: Options
+    sheet: Sheet, series: Series, stamps: pd.DatetimeIndex, step_s: int, options: FileOptions
 ) -> tuple[Series, pd.DatetimeIndex]:
     """The series with a blank row for each step that it lacks."""
     by_clock = stamps.tz_localize(None) if step_s >= DAY_S else stamps
@@ -203,7 +203,7 @@ def _with_missing_rows(
 
 
 def _check_gap(
-    sheet: Sheet, line: int, column: object, start: object, length_s: float, options: Options
+    sheet: Sheet, line: int, column: object, start: object, length_s: float, options: FileOptions
 ) -> None:
     gap = f"a gap of {length_s / 3600:g} h from {start}"
     if length_s > MAX_GAP_H * 3600:
@@ -220,7 +220,12 @@ def _check_gap(
 
 
 def filled(
-    sheet: Sheet, values: pd.DataFrame, labels: pd.Index, step_s: float, options: Options, log: Log
+    sheet: Sheet,
+    values: pd.DataFrame,
+    labels: pd.Index,
+    step_s: float,
+    options: FileOptions,
+    log: Log,
 ) -> pd.DataFrame:
     """The values with each short gap bridged by a straight line. ``labels`` name the steps."""
     gaps = []

@@ -17,7 +17,7 @@ from reliability.io import plant_lists
 from reliability.io.columns import score_for
 from reliability.io.foreign import warn_of_congestion
 from reliability.io.headers import COLUMNS, SERIES, table_named
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import WORKBOOKS, Score, Sheet, Workbook, read_csv, text_of
 from reliability.io.tables import table_of
 from reliability.model import distribution_system
@@ -56,11 +56,11 @@ def read_case(
     Files may be as people save or download them. Where one has two readings, the error names the option
     that settles it; docs/files.md lists them.
     """
-    return read_logged(path, {"units": units, "load": load}, Options(**options), Log())
+    return read_logged(path, {"units": units, "load": load}, FileOptions(**options), Log())
 
 
 def read_logged(
-    path: PathLike | None, files: Mapping[str, PathLike | None], options: Options, log: Log
+    path: PathLike | None, files: Mapping[str, PathLike | None], options: FileOptions, log: Log
 ) -> System | DistributionSystem:
     """:func:`read_case`, which also tells the ``log`` how it read each file."""
     openers, manifest = _contents(Path(path), options, log) if path is not None else ({}, {})
@@ -79,8 +79,8 @@ def read_logged(
                 f"{path or 'the case'}: the table {name} is missing ({name}.csv, or a sheet of that name, "
                 f"or one that sheet={{{name!r}: ...}} names)"
             )
-    if strays := [name for name in openers if (name in distribution_system.TABLES) != feeders]:
-        raise InputError(f"{path}: {listed(strays)} cannot be in one case with {listed(needed)}")
+    if misfits := [name for name in openers if (name in distribution_system.TABLES) != feeders]:
+        raise InputError(f"{path}: {listed(misfits)} cannot be in one case with {listed(needed)}")
     tables: dict[str, Any] = {}
     sources = {}
     for name in sorted(openers, key=SERIES.__contains__):
@@ -92,12 +92,12 @@ def read_logged(
     with naming_files(sources, _REMEDIES):
         if feeders:
             return DistributionSystem(**tables)
-        settings = (
+        timing = (
             manifest if files.get("load") is None else {**manifest, "step_h": None, "years": None}
         )
         uncertainty = manifest.get("load_uncertainty")
         system = System(
-            **tables | load_arguments(tables["load"], settings),
+            **tables | load_arguments(tables["load"], timing),
             load_uncertainty=dict(uncertainty) if isinstance(uncertainty, list) else uncertainty,
             sharing=manifest.get("sharing", "priority"),
         )
@@ -109,7 +109,7 @@ def read_logged(
 def _read(
     opener: Opener,
     table: str,
-    options: Options,
+    options: FileOptions,
     log: Log,
     names: Collection[str] = (),
     hints: Any = None,
@@ -138,12 +138,12 @@ def read_table(path: PathLike, table: str, **options: Any) -> pd.DataFrame:
     not show is in its ``attrs``, where ``System`` finds it.
     """
     return table_logged(
-        path, choice(table, "table", list(COLUMNS)), Options(**options), Log(), True
+        path, choice(table, "table", list(COLUMNS)), FileOptions(**options), Log(), True
     )
 
 
 def table_logged(
-    path: PathLike, table: str, options: Options, log: Log, last: bool
+    path: PathLike, table: str, options: FileOptions, log: Log, last: bool
 ) -> pd.DataFrame:
     """By the ``last`` table, every option must have found its place."""
     frame = _read(_opener(Path(path), table, options, log), table, options, log)[0]
@@ -175,7 +175,7 @@ def _names(table: pd.DataFrame | None) -> Collection[str]:
     return {key(name) for column in columns for name in column.dropna()}
 
 
-def _named_sheet(book: Workbook, table: str, options: Options, log: Log) -> str | None:
+def _named_sheet(book: Workbook, table: str, options: FileOptions, log: Log) -> str | None:
     wanted = options.sheet.get(table) if isinstance(options.sheet, Mapping) else options.sheet
     if wanted not in book.names:
         return None
@@ -183,7 +183,7 @@ def _named_sheet(book: Workbook, table: str, options: Options, log: Log) -> str 
     return wanted
 
 
-def _opener(file: Path, table: str, options: Options, log: Log) -> Opener:
+def _opener(file: Path, table: str, options: FileOptions, log: Log) -> Opener:
     if file.suffix.lower() not in WORKBOOKS:
         return partial(read_csv, file, encoding=options.encoding)
     book = Workbook(file)
@@ -197,7 +197,9 @@ def _opener(file: Path, table: str, options: Options, log: Log) -> Opener:
     return partial(book.sheet, names[0])
 
 
-def _contents(path: Path, options: Options, log: Log) -> tuple[dict[str, Opener], dict[str, Any]]:
+def _contents(
+    path: Path, options: FileOptions, log: Log
+) -> tuple[dict[str, Opener], dict[str, Any]]:
     """A way to open each table of a case, and its manifest if the library wrote it."""
     text = ""
     if path.is_dir():
@@ -274,12 +276,12 @@ def _manifest(path: Path, text: str) -> dict[str, Any]:
     return manifest
 
 
-def load_arguments(frame: pd.DataFrame, settings: Mapping[str, Any]) -> dict[str, Any]:
+def load_arguments(frame: pd.DataFrame, timing: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of a ``System`` that a load table and a manifest give."""
     load = _load(frame)
     # Timestamps tell the step themselves, unless there is only one.
     untimed = isinstance(load, pd.DataFrame) and ("timestamp" not in frame or len(frame) == 1)
-    step_h, years = (settings.get(name) or frame.attrs.get(name) for name in ("step_h", "years"))
+    step_h, years = (timing.get(name) or frame.attrs.get(name) for name in ("step_h", "years"))
     return {"load": load, "step_h": step_h if untimed else None, "years": years}
 
 

@@ -220,8 +220,8 @@ def days_of(sheet: Sheet, column: str, dates: Dates, dayfirst: bool | None, seri
     return np.asarray(valid[0][code])
 
 
-def moments(sheet: Sheet, column: str, dayfirst: bool | None) -> list[pd.Timestamp]:
-    """A column of single moments."""
+def timestamps(sheet: Sheet, column: str, dayfirst: bool | None) -> list[pd.Timestamp]:
+    """A column of single times."""
     dates, seconds, offsets, _ = taken_apart(sheet, column)
     wall = pd.to_datetime(
         days_of(sheet, column, dates, dayfirst, False) * DAY_S + seconds, unit="s"

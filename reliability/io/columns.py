@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from reliability.io import headers
 from reliability.io.clock import looks_like_time
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import DATA_ROW, NUMBER, Score, Sheet
 from reliability.model.errors import InputError, suggestion
 
@@ -47,7 +47,7 @@ def score_for(table: str, names: Collection[str]) -> Score:
 
 
 def known_columns(
-    sheet: Sheet, table: str, options: Options, log: Log, exact: bool
+    sheet: Sheet, table: str, options: FileOptions, log: Log, exact: bool
 ) -> dict[str, tuple[str, float]]:
     """For each of the table's columns that is there, its header and its factor."""
     meaning, found = headers.meanings(table), dict[str, tuple[str, float]]()

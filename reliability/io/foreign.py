@@ -1,10 +1,11 @@
 """What the readers of other tools' formats share."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.errors import InputError, listed, warn
 from reliability.model.input_table import Table, key
 from reliability.model.system import System
@@ -29,7 +30,7 @@ class LeftOut:
 
 
 def with_outages(
-    table: pd.DataFrame, outages: Any, argument: str, every_name: list[Any], left: LeftOut
+    table: pd.DataFrame, outages: Any, argument: str, every_name: Sequence[Label], left: LeftOut
 ) -> pd.DataFrame:
     """Add outage data: one dict for all rows, or a table by ``name``, by ``group``, or with a row for
     each of ``every_name``. A row that is not among those may go without, and then never fails.

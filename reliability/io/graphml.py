@@ -8,6 +8,7 @@ import pandas as pd
 
 from reliability.io.case import PathLike, naming_files
 from reliability.io.sheets import checked_file
+from reliability.model.arguments import TableLike
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, shown
 from reliability.model.feeder_tables import KINDS, SOURCE_KINDS
@@ -96,7 +97,7 @@ def connection_tables(path: PathLike) -> dict[str, pd.DataFrame]:
     }
 
 
-def read_graphml(path: PathLike, *, defaults: Any = None) -> DistributionSystem:
+def read_graphml(path: PathLike, *, defaults: TableLike | None = None) -> DistributionSystem:
     """The distribution system in a diagram; see :func:`connection_tables`."""
     tables = connection_tables(path)
     del tables["nodes"]

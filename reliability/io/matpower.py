@@ -11,6 +11,7 @@ from reliability.io.foreign import LeftOut
 from reliability.io.matlab import fields_of
 from reliability.io.sheets import text_of
 from reliability.io.transmission import Transmission, with_finite_capacity
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
 from reliability.model.grid import BASE_MVA
@@ -30,8 +31,8 @@ _ISOLATED = 4
 def read_matpower(
     path: PathLike,
     *,
-    unit_outages: Any = None,
-    branch_outages: Any = None,
+    unit_outages: TableLike | None = None,
+    branch_outages: TableLike | None = None,
     load: Any = None,
     rating: str = "A",
     unlimited_mw: float | None = None,

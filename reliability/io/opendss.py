@@ -12,6 +12,7 @@ import pandas as pd
 from reliability.io.case import PathLike, naming_files
 from reliability.io.dss_script import Script
 from reliability.io.foreign import LeftOut
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Bools
 from reliability.model.distribution_system import TABLES, DistributionSystem, feeders_of
 from reliability.model.errors import InputError, listed, warn
@@ -61,7 +62,9 @@ class _Device(NamedTuple):
     fuse_saving: bool
 
 
-def read_opendss(path: PathLike, defaults: Any = None, customers: Any = None) -> DistributionSystem:
+def read_opendss(
+    path: PathLike, defaults: TableLike | None = None, customers: Any = None
+) -> DistributionSystem:
     """The feeders of an OpenDSS script. Components have names such as "Line.l1"; nodes are buses.
 
     ``defaults`` gives data by kind, as for ``DistributionSystem``. Its switching times are the only ones,
@@ -107,7 +110,7 @@ def read_opendss(path: PathLike, defaults: Any = None, customers: Any = None) ->
     return grid.replace(components=components)
 
 
-def _by_kind(defaults: Any) -> dict[str, dict[str, float]]:
+def _by_kind(defaults: TableLike) -> dict[str, dict[str, float]]:
     if defaults is None:
         return {}
     table, kinds = Table("defaults", defaults), sorted({*_SERIES.values(), *_DEVICES.values()})

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from reliability.model.arguments import TableLike
 from reliability.model.errors import InputError, choice, shown, warn
 
 
@@ -24,7 +25,7 @@ class Log:
 
 
 @dataclass(frozen=True)
-class Options:
+class FileOptions:
     """The options of ``read_case`` and ``read_table``; docs/files.md describes them."""
 
     decimal: str | None = None
@@ -40,7 +41,7 @@ class Options:
     weather_years: bool = False
     stamps: str | None = None
     fill: str | None = None
-    unit_outages: Any = None
+    unit_outages: TableLike | None = None
 
     def __post_init__(self) -> None:
         choice(self.decimal or ".", "decimal", (".", ","))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from reliability.io.foreign import LeftOut
 from reliability.io.transmission import Transmission
+from reliability.model.arguments import TableLike
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, listed, shown, warn
 from reliability.model.grid import BASE_MVA
@@ -41,7 +42,11 @@ class _InService(NamedTuple):
 
 
 def from_pandapower(
-    net: Any, *, unit_outages: Any = None, branch_outages: Any = None, load: Any = None
+    net: Any,
+    *,
+    unit_outages: TableLike | None = None,
+    branch_outages: TableLike | None = None,
+    load: Any = None,
 ) -> System:
     """A transmission system. Elements are named by table and index, such as "gen 3"; buses by index.
 
@@ -99,7 +104,7 @@ def from_pandapower(
 
 
 def feeders_from_pandapower(
-    net: Any, *, defaults: Any, customers: Any = None
+    net: Any, *, defaults: TableLike, customers: Any = None
 ) -> DistributionSystem:
     """A distribution system. ``defaults`` gives outage data by kind, as for ``DistributionSystem``.
 
@@ -192,7 +197,7 @@ def _switch_rows(switches: pd.DataFrame) -> tuple[list[dict[str, Any]], dict[Any
     return rows, behind
 
 
-def _tie_switching_h(defaults: Any) -> Any:
+def _tie_switching_h(defaults: TableLike) -> Any:
     table = Table("defaults", defaults)
     times_h = dict(
         zip(table.cells("type"), table.numbers("switching_h", default=np.nan), strict=True)

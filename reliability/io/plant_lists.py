@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.io import headers
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import NUMBER, Sheet
 from reliability.model.errors import InputError, listed
 from reliability.model.input_table import Table, key
@@ -35,7 +35,7 @@ _STORE = re.compile(
 
 
 def check_headers(
-    sheet: Sheet, found: Collection[str], unread: list[str], options: Options, log: Log
+    sheet: Sheet, found: Collection[str], unread: list[str], options: FileOptions, log: Log
 ) -> None:
     """Refuse to guess at an ambiguous header, and report what would change the fleet if it were read."""
     for header in unread:

@@ -13,6 +13,7 @@ from reliability.io.foreign import LeftOut
 from reliability.io.raw_records import RawFile, Record
 from reliability.io.sheets import text_of
 from reliability.io.transmission import Transmission, with_finite_capacity
+from reliability.model.arguments import TableLike
 from reliability.model.errors import choice
 from reliability.model.grid import BASE_MVA
 from reliability.model.system import System
@@ -25,8 +26,8 @@ _WINDING_OUT = (4, 2, 3)
 def read_psse(
     path: PathLike,
     *,
-    unit_outages: Any = None,
-    branch_outages: Any = None,
+    unit_outages: TableLike | None = None,
+    branch_outages: TableLike | None = None,
     load: Any = None,
     rating: str = "A",
     unlimited_mw: float | None = None,

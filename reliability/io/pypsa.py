@@ -9,6 +9,7 @@ import pandas as pd
 
 from reliability.io.foreign import LeftOut
 from reliability.io.transmission import Transmission
+from reliability.model.arguments import TableLike
 from reliability.model.errors import InputError, listed, shown
 from reliability.model.grid import BASE_MVA
 from reliability.model.system import System
@@ -20,7 +21,9 @@ _SIZES = {"generators": "p_nom", "links": "p_nom", "storage_units": "p_nom", "st
 _SIZES |= {"lines": "s_nom", "transformers": "s_nom"}
 
 
-def from_pypsa(network: Any, *, unit_outages: Any = None, branch_outages: Any = None) -> System:
+def from_pypsa(
+    network: Any, *, unit_outages: TableLike | None = None, branch_outages: TableLike | None = None
+) -> System:
     """The electric part of a PyPSA network, or of the file or folder that it was exported to.
 
     The outage data are as for :func:`read_matpower`, or a table by ``group``, which is the carrier.
@@ -104,7 +107,7 @@ class _Reader:
         )
         return values.mean().where(varying, values.max())
 
-    def system(self, unit_outages: Any, branch_outages: Any) -> System:
+    def system(self, unit_outages: TableLike, branch_outages: TableLike) -> System:
         buses, live = self.n.buses, self.live
         folded = self._fold_stores()
         wired = pd.concat([live[k][e] for k in ("lines", "transformers") for e in ("bus0", "bus1")])

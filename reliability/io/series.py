@@ -11,7 +11,7 @@ from reliability.io import headers
 from reliability.io.calendar import Series, filled, on_even_steps, repeats
 from reliability.io.clock import kind_of_time
 from reliability.io.numerals import decimal_sign, numbers
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import NUMBER, Sheet
 from reliability.io.times import TimeColumns, Times, time_columns, times_of, undated_step_h
 from reliability.model.arrays import Floats
@@ -34,7 +34,7 @@ _UNIT = re.compile(r"(?<![a-z])([kmg]w)(h?)(?![a-z])")
 
 
 def series_of(
-    sheet: Sheet, table: str, options: Options, log: Log, names: Collection[str], exact: bool
+    sheet: Sheet, table: str, options: FileOptions, log: Log, names: Collection[str], exact: bool
 ) -> pd.DataFrame:
     """The table in MW or shares, with a ``timestamp`` if it has dates.
 
@@ -129,7 +129,7 @@ def _hour_by_hour(sheet: Sheet, names: Collection[str]) -> Sheet:
     return replace(sheet, cells=pd.DataFrame(cells, sheet.cells.index.repeat(24), dtype=object))
 
 
-def _zone_column(sheet: Sheet, times: Times | None, options: Options, log: Log) -> str | None:
+def _zone_column(sheet: Sheet, times: Times | None, options: FileOptions, log: Log) -> str | None:
     if options.zone_column:
         log.used.add(("zone_column", ""))
         return choice(
@@ -144,7 +144,7 @@ def _zone_column(sheet: Sheet, times: Times | None, options: Options, log: Log) 
 
 
 def _load_columns(
-    sheet: Sheet, rest: list[str], names: Collection[str], options: Options, log: Log
+    sheet: Sheet, rest: list[str], names: Collection[str], options: FileOptions, log: Log
 ) -> dict[str, str]:
     """The headers that hold the load, and the column that each goes to. Those of one column are summed."""
     meaning = headers.meanings("load")
@@ -268,7 +268,7 @@ def _by_zone(sheet: Sheet, series: Series, zone: str, buses: Collection[str], lo
 
 
 def _end_to_end(
-    sheet: Sheet, values: pd.DataFrame, step_h: float, options: Options, log: Log
+    sheet: Sheet, values: pd.DataFrame, step_h: float, options: FileOptions, log: Log
 ) -> pd.DataFrame:
     """Each column is a year. One that is shorter than the others, as beside a leap year, ends in blanks."""
     years = []

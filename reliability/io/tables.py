@@ -15,7 +15,7 @@ from reliability.io import clock, headers, plant_lists
 from reliability.io.columns import known_columns
 from reliability.io.headers import SERIES
 from reliability.io.numerals import decimal_sign, numbers
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.series import series_of
 from reliability.io.sheets import NUMBER, Sheet
 from reliability.model.errors import InputError, listed, warn
@@ -27,7 +27,7 @@ _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")
 def table_of(
     sheet: Sheet,
     table: str,
-    options: Options,
+    options: FileOptions,
     log: Log,
     names: Collection[str] = (),
     texts: Collection[str] | None = None,
@@ -79,7 +79,7 @@ def table_of(
         if header in numeric:
             frame[column] = numbers(sheet, header, decimal, factor, headers.units_of(kind or ""))
         elif kind == headers.TIME:
-            frame[column] = clock.moments(sheet, header, options.dayfirst)
+            frame[column] = clock.timestamps(sheet, header, options.dayfirst)
         elif kind == headers.YEAR:
             frame[column] = _years(sheet, header)
         elif kind == headers.LIST:
@@ -110,7 +110,7 @@ def _years(sheet: Sheet, header: str) -> pd.Series:
     return years
 
 
-def _kept(sheet: Sheet, options: Options, log: Log) -> Sheet:
+def _kept(sheet: Sheet, options: FileOptions, log: Log) -> Sheet:
     """The rows that ``keep`` chooses."""
     for header, wanted in options.keep.items():
         if header in sheet.cells.columns:

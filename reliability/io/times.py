@@ -9,7 +9,7 @@ import pandas as pd
 
 from reliability.io import headers
 from reliability.io.clock import DAY_S, days_of, kind_of_time, taken_apart, whole_numbers
-from reliability.io.options import Log, Options
+from reliability.io.options import FileOptions, Log
 from reliability.io.sheets import NUMBER, Sheet
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, listed
@@ -50,7 +50,9 @@ class TimeColumns(NamedTuple):
         return [*self.stamps, *self.dates, *self.clocks, *self.parts.values()]
 
 
-def time_columns(sheet: Sheet, others: Collection[str], options: Options, log: Log) -> TimeColumns:
+def time_columns(
+    sheet: Sheet, others: Collection[str], options: FileOptions, log: Log
+) -> TimeColumns:
     """Every column but the ``others`` that holds time, or a part of it."""
     found, meaning = TimeColumns([], [], [], {}), headers.meanings("unit_outage_rate")
     for header in sheet.cells.columns:
@@ -88,7 +90,7 @@ def _is_count(sheet: Sheet, header: str) -> bool:
     return bool(sheet.cells[header].head(50).str.fullmatch(r"\x1f?\d{1,7}(\.0)?").all())
 
 
-def times_of(sheet: Sheet, found: TimeColumns, options: Options, log: Log) -> Times | None:
+def times_of(sheet: Sheet, found: TimeColumns, options: FileOptions, log: Log) -> Times | None:
     """The time of each row, or ``None`` if the columns hold no dates."""
     stamps, dates, clocks = (
         [h for h in own if h == options.time_column] or own for own in found[:3]
@@ -150,7 +152,7 @@ def _marks(header: str) -> str | None:
     return "start" if _BEGINNING.search(text) else "end" if _ENDING.search(text) else None
 
 
-def _of_stamps(sheet: Sheet, header: str, options: Options) -> Times:
+def _of_stamps(sheet: Sheet, header: str, options: FileOptions) -> Times:
     cells = taken_apart(sheet, header)
     wall_s = days_of(sheet, header, cells.dates, options.dayfirst, True) * DAY_S + cells.seconds
     return _checked(
@@ -160,7 +162,7 @@ def _of_stamps(sheet: Sheet, header: str, options: Options) -> Times:
     )
 
 
-def _of_parts(sheet: Sheet, found: TimeColumns, options: Options) -> Times:
+def _of_parts(sheet: Sheet, found: TimeColumns, options: FileOptions) -> Times:
     parts, offset_s = found.parts, np.full(len(sheet.cells), np.nan)
     for several in (found.dates, [h for h in found.clocks if _marks(h) != "end"]):
         if len(several) > 1 and any(

@@ -1,5 +1,6 @@
 """Gathering another tool's transmission network into a ``System``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from reliability.io.case import naming_files
 from reliability.io.foreign import LeftOut, warn_of_congestion, with_outages
+from reliability.model.arguments import Label, TableLike
 from reliability.model.errors import InputError, listed, number, shown, warn
 from reliability.model.system import TABLES, System
 
@@ -18,7 +20,9 @@ class Transmission:
     has, in service or not. Other rows never fail unless the outage data name them or are for all.
     """
 
-    def __init__(self, left: LeftOut, unit_names: list[Any], branch_names: list[Any]) -> None:
+    def __init__(
+        self, left: LeftOut, unit_names: Sequence[Label], branch_names: Sequence[Label]
+    ) -> None:
         self.left, self.unit_names, self.branch_names = left, unit_names, branch_names
         self._buses: list[pd.DataFrame] = []
         self._demand: list[pd.Series] = []
@@ -29,7 +33,7 @@ class Transmission:
     def add_buses(self, names: Any, voltage_kv: Any) -> None:
         self._buses.append(pd.DataFrame({"name": list(names), "voltage_kv": list(voltage_kv)}))
 
-    def add_demand(self, buses: Any, mw: Any) -> None:
+    def add_demand(self, buses: TableLike, mw: Any) -> None:
         self._demand.append(pd.Series(np.asarray(mw, dtype=float), list(buses)))
 
     def add_units(self, table: pd.DataFrame) -> None:
@@ -42,7 +46,9 @@ class Transmission:
         """Branches that never fail."""
         self._switches.append(table.assign(forced_outage_rate=0.0))
 
-    def system(self, unit_outages: Any, branch_outages: Any, load: Any, **more: Any) -> System:
+    def system(
+        self, unit_outages: TableLike, branch_outages: TableLike, load: Any, **more: Any
+    ) -> System:
         """A bus whose net demand is negative gets a unit that never fails."""
         buses, source = _joined(self._buses), self.left.source
         if not len(buses):

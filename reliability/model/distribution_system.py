@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from reliability.model.arguments import TableLike
 from reliability.model.errors import InputError, shown, suggestion
 from reliability.model.feeders import Feeders, read_feeders
 from reliability.model.input_table import Table, TableAttribute
@@ -27,12 +28,12 @@ class DistributionSystem:
 
     def __init__(
         self,
-        components: Any,
-        loads: Any,
-        sources: Any,
+        components: TableLike,
+        loads: TableLike,
+        sources: TableLike,
         *,
-        defaults: Any = None,
-        coordinates: Any = None,
+        defaults: TableLike | None = None,
+        coordinates: TableLike | None = None,
     ) -> None:
         given = zip(TABLES, (components, loads, sources, defaults, coordinates), strict=True)
         tables = {
@@ -44,7 +45,9 @@ class DistributionSystem:
         self._frames = {name: table.frame for name, table in tables.items()}
 
     @classmethod
-    def from_networkx(cls, graph: Any, *, defaults: Any = None) -> "DistributionSystem":
+    def from_networkx(
+        cls, graph: Any, *, defaults: TableLike | None = None
+    ) -> "DistributionSystem":
         """From a graph whose edges carry the columns of the components table.
 
         A node with ``customers`` is a load point, and carries the columns of the loads table. One with

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.input_table import Names, Table, key
 
@@ -56,7 +56,7 @@ class Sources:
     capacity_mw: Floats
     availability: Floats
     switching_h: Floats
-    bus: list[Any]
+    bus: list[Label]
 
 
 def read_components(table: Table, ends: Ints, defaults: Table | None) -> Components:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Floats, Ints, frozen
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names, Table, key
 from reliability.model.outage_data import outage_data
-from reliability.model.states import States, common_step_mw, multi_state, unit_states
 from reliability.model.unit import MAX_MW, Unit
+from reliability.model.unit_states import States, common_step_mw, multi_state, unit_states
 
 MAX_UNITS = 100_000
 STATE_COLUMNS = ("state_capacities_mw", "state_probabilities", "state_rates_per_h", "state_hours")
@@ -61,7 +62,7 @@ class Fleet:
         return np.flatnonzero(self.group == self.groups.position[key(name)])
 
 
-def read_fleet(units: Any) -> Fleet:
+def read_fleet(units: TableLike) -> Fleet:
     """Check a units table, or a sequence of ``Unit``."""
     table = Table("units", _as_table(units))
     count = table.numbers("count", 0, MAX_UNITS, default=1)
@@ -128,7 +129,7 @@ def _as_table(units: Any) -> Any:
     return columns
 
 
-def with_units(fleet: Fleet, units: Any) -> pd.DataFrame:
+def with_units(fleet: Fleet, units: TableLike) -> pd.DataFrame:
     """The units table with more units, given as a table or as ``Unit`` objects."""
     added = Table("units", _as_table(units)).frame
     both = pd.DataFrame([*fleet.table.frame.to_dict("records"), *added.to_dict("records")])

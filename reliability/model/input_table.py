@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Bools, Floats, Ints, frozen
 from reliability.model.errors import InputError, listed, out_of_range, shown, suggestion
 
@@ -49,7 +50,7 @@ def blank(cell: object) -> bool:
 class Names:
     """The names of a table's rows, and the position of each."""
 
-    def __init__(self, labels: Sequence[Any], noun: str) -> None:
+    def __init__(self, labels: Sequence[Label], noun: str) -> None:
         self.labels: Any = labels
         self.noun = noun
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Bools
 from reliability.model.checked import Checked, check
 from reliability.model.errors import InputError, number, shown, suggestion, whole
@@ -110,37 +111,37 @@ class System:
 
     def __init__(
         self,
-        units: Any,
+        units: TableLike,
         load: Any,
-        buses: Any = None,
-        branches: Any = None,
+        buses: TableLike | None = None,
+        branches: TableLike | None = None,
         *,
         step_h: float | None = None,
         load_uncertainty: float | Mapping[float, float] | None = None,
-        maintenance: Any = None,
-        unit_capacity_mw: Any = None,
-        unit_outage_rate: Any = None,
-        common_outages: Any = None,
-        storage: Any = None,
-        energy_limits: Any = None,
-        shiftable_demand: Any = None,
+        maintenance: TableLike | None = None,
+        unit_capacity_mw: TableLike | None = None,
+        unit_outage_rate: TableLike | None = None,
+        common_outages: TableLike | None = None,
+        storage: TableLike | None = None,
+        energy_limits: TableLike | None = None,
+        shiftable_demand: TableLike | None = None,
         years: float | None = None,
         sharing: str = "priority",
-        interfaces: Any = None,
-        unit_capacity_factor: Any = None,
-        branch_rating_mw: Any = None,
-        branch_reverse_rating_mw: Any = None,
-        interface_limit_mw: Any = None,
-        interface_reverse_limit_mw: Any = None,
-        storage_inflow_mw: Any = None,
-        storage_power_mw: Any = None,
-        storage_charge_mw: Any = None,
-        storage_energy_mwh: Any = None,
-        storage_reservoir_charge_mw: Any = None,
-        storage_reservoir_discharge_mw: Any = None,
-        shiftable_power_mw: Any = None,
-        shiftable_payback_mw: Any = None,
-        shiftable_energy_mwh: Any = None,
+        interfaces: TableLike | None = None,
+        unit_capacity_factor: TableLike | None = None,
+        branch_rating_mw: TableLike | None = None,
+        branch_reverse_rating_mw: TableLike | None = None,
+        interface_limit_mw: TableLike | None = None,
+        interface_reverse_limit_mw: TableLike | None = None,
+        storage_inflow_mw: TableLike | None = None,
+        storage_power_mw: TableLike | None = None,
+        storage_charge_mw: TableLike | None = None,
+        storage_energy_mwh: TableLike | None = None,
+        storage_reservoir_charge_mw: TableLike | None = None,
+        storage_reservoir_discharge_mw: TableLike | None = None,
+        shiftable_power_mw: TableLike | None = None,
+        shiftable_payback_mw: TableLike | None = None,
+        shiftable_energy_mwh: TableLike | None = None,
     ) -> None:
         given = {name: data for name, data in locals().items() if data is not None}
         # A table from ``io.read_table`` knows what its file showed of these.
@@ -225,7 +226,7 @@ class System:
             changes[name] = changes[name].drop(columns=list(SERVICE_COLUMNS), errors="ignore")
         return self.replace(**changes)
 
-    def with_units(self, units: Any) -> "System":
+    def with_units(self, units: TableLike) -> "System":
         """A new system with more units, given as a table or as :class:`Unit` objects."""
         return self.replace(units=with_units(self._checked.fleet, units))
 

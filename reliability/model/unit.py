@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, distribution, number, numbers, shown
 
@@ -29,8 +30,8 @@ class Unit:
     capacity_mw: float
     forced_outage_rate: float
     mttr_h: float | None = None
-    name: Any = None
-    bus: Any = None
+    name: Label = None
+    bus: Label = None
     _states: tuple[Any, Any, Any] | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -49,8 +50,8 @@ class Unit:
         capacities_mw: ArrayLike,
         probabilities: ArrayLike | None = None,
         rates_per_h: ArrayLike | None = None,
-        name: Any = None,
-        bus: Any = None,
+        name: Label = None,
+        bus: Label = None,
         *,
         hours: ArrayLike | None = None,
     ) -> "Unit":

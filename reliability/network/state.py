@@ -4,11 +4,13 @@ Every function takes ``out``, the names of the units, branches and common outage
 where the load matters, a ``step``: by default that of the peak load.
 """
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label, one_or_more
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number
 from reliability.model.input_table import Names
@@ -19,7 +21,9 @@ from reliability.network.sharing import shed_by_rule
 from reliability.network.topology import Snapshot, named, network_of, snapshot_of
 
 
-def _snapshot(system: System, out: Any, flow: str, step: int | None = None) -> Snapshot:
+def _snapshot(
+    system: System, out: Label | Iterable[Label], flow: str, step: int | None = None
+) -> Snapshot:
     network = network_of(system, flow)
     elements, units = named(network, out)
     return snapshot_of(network, step).after(elements, [(unit, 0) for unit in units])
@@ -37,7 +41,7 @@ def by_name(values: Any, names: Names, what: str) -> Floats:
     return array
 
 
-def islands(system: System, out: Any = ()) -> list[list[Any]]:
+def islands(system: System, out: Label | Iterable[Label] = ()) -> list[list[Label]]:
     """The names of the buses in each connected part of the network."""
     state = _snapshot(system, out, "connectivity")
     island, labels = state.network.islands(state.in_service), state.network.buses.labels
@@ -47,7 +51,9 @@ def islands(system: System, out: Any = ()) -> list[list[Any]]:
     ]
 
 
-def dc_flow(system: System, injection_mw: Any, out: Any = ()) -> pd.Series:
+def dc_flow(
+    system: System, injection_mw: Mapping[Label, float], out: Label | Iterable[Label] = ()
+) -> pd.Series:
     """The MW on each branch, from its ``from_bus``, for net injections given by bus name.
 
     The injections of each island must sum to zero. Phase shifts count. A controllable branch carries
@@ -69,7 +75,7 @@ def dc_flow(system: System, injection_mw: Any, out: Any = ()) -> pd.Series:
     return pd.Series(flows.with_shifts(mw), _branch_index(state), name="flow_mw")
 
 
-def outage_distribution_factors(system: System, out: Any = ()) -> pd.DataFrame:
+def outage_distribution_factors(system: System, out: Label | Iterable[Label] = ()) -> pd.DataFrame:
     """The share of a lost branch's flow (a column) that each branch (a row) takes on.
 
     A column is NaN if the branch is already out, or if losing it splits an island.
@@ -83,7 +89,7 @@ def outage_distribution_factors(system: System, out: Any = ()) -> pd.DataFrame:
 
 
 def least_curtailment(
-    system: System, out: Any = (), *, flow: str = "dc", step: int | None = None
+    system: System, out: Label | Iterable[Label] = (), *, flow: str = "dc", step: int | None = None
 ) -> pd.DataFrame:
     """The dispatch that sheds least: ``load_mw``, ``generation_mw`` and ``curtailed_mw`` by bus.
 
@@ -116,7 +122,7 @@ def curtailment_of(programme: Programme, state: Snapshot) -> Dispatch:
 
 
 def load_supplying_capability(
-    system: System, out: Any = (), *, flow: str = "dc", step: int | None = None
+    system: System, out: Label | Iterable[Label] = (), *, flow: str = "dc", step: int | None = None
 ) -> float:
     """The highest total load, in MW, that can be served with every bus keeping its share.
 
@@ -149,7 +155,12 @@ def capability_of(programme: Programme, state: Snapshot) -> Dispatch:
 
 
 def interchange_capability(
-    system: System, area: Any, out: Any = (), *, flow: str = "dc", step: int | None = None
+    system: System,
+    area: Label | Iterable[Label],
+    out: Label | Iterable[Label] = (),
+    *,
+    flow: str = "dc",
+    step: int | None = None,
 ) -> float:
     """Simultaneous interchange capability: the most MW that the buses of ``area`` can import.
 
@@ -160,9 +171,9 @@ def interchange_capability(
     return interchange_of(Programme(state), state, area)
 
 
-def interchange_of(programme: Programme, state: Snapshot, area: Any) -> float:
+def interchange_of(programme: Programme, state: Snapshot, area: Label | Iterable[Label]) -> float:
     inside = np.zeros(state.network.size, dtype=bool)
-    for name in [area] if isinstance(area, str | int) else area:
+    for name in one_or_more(area):
         inside[state.network.buses.find(name, "area")] = True
     if (curtailment_of(programme, state).served_mw < state.demand_mw).any():
         return np.nan

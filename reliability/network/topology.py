@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from reliability.model.arguments import Label, one_or_more
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, listed, shown, suggestion, whole
@@ -32,12 +32,12 @@ class Elements:
     The matrices have a row for each, and tell what it takes out of service.
     """
 
-    labels: list[Any]
+    labels: list[Label]
     outage_rate: Floats
     mttr_h: Floats
-    branches: Any
-    units: Any
-    loads: Any
+    branches: sparse.csr_matrix
+    units: sparse.csr_matrix
+    loads: sparse.csr_matrix
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -50,7 +50,7 @@ class Limits:
     ``members`` has a row for each, with 1 or -1 for the branches whose flows it sums.
     """
 
-    labels: list[Any]
+    labels: list[Label]
     members: sparse.csr_matrix
     forward_mw: Profiled
     reverse_mw: Profiled
@@ -90,7 +90,7 @@ class Network:
         return len(self.buses)
 
     @cached_property
-    def incidence(self) -> Any:
+    def incidence(self) -> sparse.csr_matrix:
         """A row for each branch: 1 at the bus it leaves, -1 at the bus it enters."""
         count = len(self.from_bus)
         places = np.tile(np.arange(count), 2), np.r_[self.from_bus, self.to_bus]
@@ -165,7 +165,7 @@ class Network:
         labels = (labels - labels.min(axis=1, keepdims=True)).astype(np.int64)
         return np.asarray(labels if in_service.ndim == 2 else labels[0])
 
-    def service(self, out: Any) -> tuple[Bools, Bools]:
+    def service(self, out: sparse.csr_matrix) -> tuple[Bools, Bools]:
         """The branches in service and the loads connected, for sparse rows of elements that are out."""
         return ~(out @ self.elements.branches).toarray(), ~(out @ self.elements.loads).toarray()
 
@@ -185,7 +185,7 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """One moment: each unit's capacity, the load by bus, and what is connected."""
+    """One instant: each unit's capacity, the load by bus, and what is connected."""
 
     network: Network
     step: int
@@ -309,7 +309,7 @@ def _elements(
     parts = [part for part in (branches, events) if part]
     count = len(branches.names) if branches else 0
 
-    def matrix(own: list[Ints], shared: list[Ints], width: int) -> Any:
+    def matrix(own: list[Ints], shared: list[Ints], width: int) -> sparse.csr_matrix:
         rows = own + shared
         members = np.concatenate([_NONE, *rows])
         layout = np.ones(len(members), dtype=bool), members, np.cumsum([0, *map(len, rows)])
@@ -348,10 +348,10 @@ def snapshot_of(network: Network, step: int | None = None) -> Snapshot:
     )
 
 
-def named(network: Network, out: Any) -> tuple[list[int], list[int]]:
+def named(network: Network, out: Label | Iterable[Label]) -> tuple[list[int], list[int]]:
     """The elements and the units behind some names."""
     c, elements, units = network.system, set(), set()
-    for name in [out] if isinstance(out, str | int) else out:
+    for name in one_or_more(out):
         found, first = [], 0
         for part in (c.branches, c.common_outages):
             if part and name in part.names:

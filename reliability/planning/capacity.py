@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.generation.capacity_value import with_copies
-from reliability.generation.search import Crossing, Grid, located
+from reliability.generation.root_finding import Crossing, Grid, located
 from reliability.model.errors import InputError, number, shown
 from reliability.model.fleet import MAX_UNITS
 from reliability.model.system import System, checked

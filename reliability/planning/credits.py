@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliability.generation.search import Crossing, Grid, carried_gain
+from reliability.generation.root_finding import Crossing, Grid, carried_gain
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, ReliabilityWarning, choice, warn

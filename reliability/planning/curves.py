@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from reliability.generation.lattice import round_step_mw
 from reliability.generation.risk_curve import RiskCurve
-from reliability.generation.search import Crossing, Curve, Grid
+from reliability.generation.root_finding import Crossing, Curve, Grid
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, warn
 from reliability.model.system import System, checked

@@ -1,10 +1,11 @@
 """A picture of areas with their risk, and of the ties that limit the help between them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
 from reliability.model.system import System
@@ -13,10 +14,15 @@ from reliability.plot.canvas import INK, RISK, axes, caption, literal
 from reliability.plot.diagram import laid_out
 from reliability.results.result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MAX_LABELS = 40
 
 
-def areas(system: System, result: Result, ax: Any = None, *, index: str = "eens") -> Any:
+def areas(
+    system: System, result: Result, ax: "Axes | None" = None, *, index: str = "eens"
+) -> "Axes":
     """The buses coloured by an index, and an arrow on each tie that keeps help from lost load.
 
     The arrow points the way that more power is wanted, and is marked with the hours for which it is.
@@ -48,9 +54,11 @@ def areas(system: System, result: Result, ax: Any = None, *, index: str = "eens"
         style = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.7 + 3.5 * way_h / limiting[0][0]}
         ax.annotate("", end, start, arrowprops=style, zorder=2)
         if rank < _MAX_LABELS / 2:
+            x, y = 0.6 * start + 0.4 * end
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             ax.text(
-                *(0.6 * start + 0.4 * end),
+                x,
+                y,
                 f"{way_h:.2g} h" if way_h < 100 else f"{way_h:,.0f} h",
                 color=INK,
                 fontsize=8,
@@ -65,13 +73,16 @@ def areas(system: System, result: Result, ax: Any = None, *, index: str = "eens"
         .fillna(0)
     )
     size = float(np.clip(6000 / network.size, 30, 900))
-    dots = ax.scatter(*place.T, s=size, c=risk, cmap=RISK, vmin=0, edgecolors="0.3", zorder=4)
+    dots = ax.scatter(
+        place[:, 0], place[:, 1], s=size, c=risk, cmap=RISK, vmin=0, edgecolors="0.3", zorder=4
+    )
     ax.figure.colorbar(dots, ax=ax, label=caption(index), shrink=0.7)
     for name, spot, value in (
         zip(risk.index, place, risk, strict=True) if network.size <= _MAX_LABELS else ()
     ):
         ax.text(
-            *spot,
+            spot[0],
+            spot[1],
             literal(name),
             ha="center",
             va="center",
@@ -85,7 +96,7 @@ def areas(system: System, result: Result, ax: Any = None, *, index: str = "eens"
     return ax
 
 
-def _limiting_hours(result: Any, labels: list[Any], branches: int) -> Floats:
+def _limiting_hours(result: Any, labels: list[Label], branches: int) -> Floats:
     """Forward and in reverse, for each branch and then each interface."""
     table = result.weak_points
     kinds = ["branch"] * branches + ["interface"] * (len(labels) - branches)

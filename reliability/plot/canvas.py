@@ -1,15 +1,18 @@
 """What all pictures share."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from reliability.results.indices import GLOSSARY
 from reliability.runtime.extras import extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 INK, RISK = "#27608f", "YlOrRd"
 _COLUMNS = {"outage_h_per_yr": "hours out a year", "failure_rate_per_yr": "interruptions a year"}
 
 
-def axes(ax: Any, height: float = 4.0) -> Any:
+def axes(ax: "Axes | None", height: float = 4.0) -> "Axes":
     """The caller's axes, or new ones."""
     if ax is None:
         ax = extra("matplotlib.pyplot", "plot").subplots(figsize=(7, height), layout="constrained")[

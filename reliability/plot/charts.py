@@ -1,7 +1,7 @@
 """Charts of tables and results."""
 
 import calendar
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,13 @@ from reliability.plot.canvas import INK, RISK, axes, caption, literal
 from reliability.results.indices import MAIN
 from reliability.results.result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def outage_table(table: generation.OutageTable, ax: Any = None, *, down_to: float = 1e-8) -> Any:
+
+def outage_table(
+    table: generation.OutageTable, ax: "Axes | None" = None, *, down_to: float = 1e-8
+) -> "Axes":
     """The probability of each outage or more."""
     ax, frame = axes(ax), table.to_frame()
     frame = frame[frame["cumulative_probability"] >= down_to]
@@ -31,8 +36,12 @@ def outage_table(table: generation.OutageTable, ax: Any = None, *, down_to: floa
 
 
 def risk_curve(
-    system: System, ax: Any = None, *, index: str = "lole", peaks_mw: ArrayLike | None = None
-) -> Any:
+    system: System,
+    ax: "Axes | None" = None,
+    *,
+    index: str = "lole",
+    peaks_mw: ArrayLike | None = None,
+) -> "Axes":
     """An index of generation adequacy against the peak load, with the system's own peak marked."""
     ax, index = axes(ax), choice(index, "index", MAIN)
     peaks = np.union1d(
@@ -60,8 +69,8 @@ def risk_curve(
 
 
 def by_year(
-    result: Result, ax: Any = None, *, index: str = "lole", target: float | None = None
-) -> Any:
+    result: Result, ax: "Axes | None" = None, *, index: str = "lole", target: float | None = None
+) -> "Axes":
     """An index in each year of the load, with its mean and any ``target``."""
     table, ax, index = result.by_year, axes(ax), choice(index, "index", MAIN)
     ax.bar(table.index, table[index], color=INK)
@@ -78,13 +87,13 @@ def by_year(
     )
     if target is not None:
         ax.axhline(target, color="#b3261e", linewidth=1.5, label=f"target {target:g}")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="year of the load", ylabel=caption(index), title="Risk by year")
     ax.legend(frameon=False)
     return ax
 
 
-def heat_map(result: Result, ax: Any = None, *, index: str = "eens") -> Any:
+def heat_map(result: Result, ax: "Axes | None" = None, *, index: str = "eens") -> "Axes":
     """Where the risk lies, by hour of the day and by month or, without timestamps, by week."""
     hourly, years = result.hourly, result.years or 1
     values, ax = (
@@ -124,7 +133,7 @@ def heat_map(result: Result, ax: Any = None, *, index: str = "eens") -> Any:
     return ax
 
 
-def maintenance_plan(system: System, ax: Any = None) -> Any:
+def maintenance_plan(system: System, ax: "Axes | None" = None) -> "Axes":
     """The weeks in which each unit is on maintenance, the largest units at the top."""
     c = checked(system)
     if not c.maintenance:
@@ -156,7 +165,7 @@ def maintenance_plan(system: System, ax: Any = None) -> Any:
     return ax
 
 
-def convergence(result: Result, ax: Any = None) -> Any:
+def convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
     """The EENS and its bounds, or its 95 % interval, as the work went on."""
     trace, ax = result.convergence, axes(ax)
     trace = trace[trace.index > 0]
@@ -173,7 +182,9 @@ def convergence(result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def ranking(result: Result, ax: Any = None, *, index: str = "eens", top: int = 15) -> Any:
+def ranking(
+    result: Result, ax: "Axes | None" = None, *, index: str = "eens", top: int = 15
+) -> "Axes":
     """The worst buses, or the worst load points of a distribution system."""
     tables = result.tables(by_step=False)
     table = result.buses if (points := tables.get("load_points")) is None else points

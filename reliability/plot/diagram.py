@@ -1,6 +1,6 @@
 """One-line diagrams, coloured by risk."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -16,6 +16,9 @@ from reliability.network.topology import network_of
 from reliability.plot.canvas import RISK, axes, caption, literal
 from reliability.runtime.extras import extra
 from reliability.stations import Station, terminal_indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SYMBOLS = {
     "breaker": "s",
@@ -46,10 +49,10 @@ class _Drawing(NamedTuple):
 def one_line(
     subject: System | DistributionSystem | Station,
     result: Any = None,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     *,
     index: str | None = None,
-) -> Any:
+) -> "Axes":
     """A network, feeder or station: its buses, load points or terminals coloured by risk.
 
     The index is by default ``eens`` for a network and ``outage_h_per_yr`` otherwise.
@@ -72,24 +75,42 @@ def one_line(
     ):
         if len(nodes):
             ax.scatter(
-                *place[nodes].T,
+                place[nodes, 0],
+                place[nodes, 1],
                 s=max(size * scale, 60),
                 marker=marker,
                 color="#9cc3e0" if marker != "_" else "0.1",
                 linewidths=3 if marker == "_" else 0,
                 label=label,
-                zorder=2,
+                zorder=6 if layout == "map" else 2,
             )
     spots = place[points["node"].to_numpy(int)]
-    edge = {"edgecolors": "0.3", "linewidths": 1.0 if len(points) <= 2 * _MAX_SYMBOLS else 0.0}
-    ax.scatter(*spots.T, s=size, color="white" if edge["linewidths"] else "0.6", zorder=3, **edge)
+    edge: dict[str, Any] = {
+        "edgecolors": "0.3",
+        "linewidths": 1.0 if len(points) <= 2 * _MAX_SYMBOLS else 0.0,
+    }
+    ax.scatter(
+        spots[:, 0],
+        spots[:, 1],
+        s=size,
+        color="white" if edge["linewidths"] else "0.6",
+        zorder=3,
+        **edge,
+    )
     if risk is not None:
         values = risk[choice(index, "index", list(risk.select_dtypes("number")))].reindex(
             points.index
         )
         known = values.notna().to_numpy()
         dots = ax.scatter(
-            *spots[known].T, s=size, c=values[known], cmap=RISK, vmin=0, zorder=4, **edge
+            spots[known, 0],
+            spots[known, 1],
+            s=size,
+            c=values[known],
+            cmap=RISK,
+            vmin=0,
+            zorder=4,
+            **edge,
         )
         ax.figure.colorbar(dots, ax=ax, label=caption(index), shrink=0.7)
     halo = [extra("matplotlib.patheffects", "plot").withStroke(linewidth=2.5, foreground="white")]
@@ -120,7 +141,7 @@ def one_line(
     return ax
 
 
-def _draw_links(ax: Any, drawing: _Drawing, size: float) -> None:
+def _draw_links(ax: "Axes", drawing: _Drawing, size: float) -> None:
     links, is_open = drawing.links, drawing.links["open"].to_numpy(bool)
     pairs = links[["one", "other"]].to_numpy(int)
     ends = drawing.place[pairs]
@@ -142,8 +163,15 @@ def _draw_links(ax: Any, drawing: _Drawing, size: float) -> None:
         own = (links["kind"] == kind).to_numpy()
         own = own & is_open if own.sum() > _MAX_SYMBOLS else own
         if 0 < own.sum() <= _MAX_SYMBOLS:
-            look = {"s": max(size / 4, 16), "marker": marker, "color": "0.2", "linewidths": 1}
-            ax.scatter(*symbol[own].T, label=kind, zorder=2 if size > 8 else 5, **look)
+            look: dict[str, Any] = {
+                "s": max(size / 4, 16),
+                "marker": marker,
+                "color": "0.2",
+                "linewidths": 1,
+            }
+            ax.scatter(
+                symbol[own, 0], symbol[own, 1], label=kind, zorder=2 if size > 8 else 5, **look
+            )
 
 
 def laid_out(size: int, links: pd.DataFrame) -> Floats:

@@ -2,7 +2,7 @@
 
 from reliability.simulation.capacity_value import elcc
 from reliability.simulation.sequential_simulation import SequentialResult, sequential
-from reliability.simulation.states import sample_states
+from reliability.simulation.state_sampling import sample_states
 from reliability.simulation.transitions import sample_transitions
 
 __all__ = ["SequentialResult", "elcc", "sample_states", "sample_transitions", "sequential"]

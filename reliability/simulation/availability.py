@@ -8,13 +8,13 @@ from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import BusState, set_limits, value_at
 from reliability.runtime.compiling import compiled
 from reliability.simulation.components import Chains
-from reliability.simulation.inputs import Bulk, Grid, Loads, Units
+from reliability.simulation.inputs import Bulk, BusLoads, Connections, Units
 
 
 class Availability(NamedTuple):
     """The ``state`` of each component, and what follows from it.
 
-    ``outages`` counts the elements that hold each member of :class:`Grid` out. ``steady_mw`` is each
+    ``outages`` counts the elements that hold each member of :class:`Connections` out. ``steady_mw`` is each
     bus's capacity in steady units, unless it is ``stale``. ``cut_off_mw`` is load that is not connected.
     """
 
@@ -59,7 +59,7 @@ def availability_for(bulk: Bulk, state: BusState) -> Availability:
 
 def shortfalls_for(bulk: Bulk, rows: int) -> Shortfalls:
     """Room for some rows. Only those that are written take memory."""
-    loads, grid = len(bulk.loads.buses), bulk.grid
+    loads, connections = len(bulk.loads.buses), bulk.connections
     return Shortfalls(
         np.empty(rows, dtype=np.int64),
         np.empty(rows),
@@ -67,21 +67,21 @@ def shortfalls_for(bulk: Bulk, rows: int) -> Shortfalls:
         np.empty(rows),
         np.empty((rows, loads + 2)),
         np.empty((rows, loads), dtype=bool),
-        np.empty((rows, len(grid.forward_mw.constant))),
-        np.empty((rows, len(grid.first) - 1), dtype=bool),
+        np.empty((rows, len(connections.forward_mw.constant))),
+        np.empty((rows, len(connections.first) - 1), dtype=bool),
     )
 
 
 @compiled
-def set_states(grid: Grid, units: int, now: Availability, states: Ints) -> None:
+def set_states(connections: Connections, units: int, now: Availability, states: Ints) -> None:
     """Put every component in a state."""
     for c, state in enumerate(states):
         now.state[c] = state
     for member in range(len(now.outages)):
         now.outages[member] = 0
-    for element in range(len(grid.first) - 1):
+    for element in range(len(connections.first) - 1):
         if states[units + element]:
-            count_outage(grid, now, element, 1)
+            count_outage(connections, now, element, 1)
     mark_stale(now)
 
 
@@ -92,9 +92,9 @@ def mark_stale(now: Availability) -> None:
 
 
 @compiled
-def count_outage(grid: Grid, now: Availability, element: int, change: int) -> None:
-    for k in range(grid.first[element], grid.first[element + 1]):
-        now.outages[grid.member[k]] += change
+def count_outage(connections: Connections, now: Availability, element: int, change: int) -> None:
+    for k in range(connections.first[element], connections.first[element + 1]):
+        now.outages[connections.member[k]] += change
 
 
 @compiled
@@ -110,7 +110,7 @@ def set_supply(bulk: Bulk, now: Availability, state: BusState, step: int, profil
 
     A stale bus is summed afresh, so that rounding errors never build up.
     """
-    units, chains, grid = bulk.units, bulk.chains, bulk.grid
+    units, chains, connections = bulk.units, bulk.chains, bulk.connections
     for bus in range(len(now.stale)):
         if now.stale[bus]:
             mw = 0.0
@@ -124,12 +124,12 @@ def set_supply(bulk: Bulk, now: Availability, state: BusState, step: int, profil
         state.capacity_mw[units.bus[unit]] += mw * profiles
     for branch in range(len(state.in_service)):
         state.in_service[branch] = now.outages[len(units.bus) + branch] == 0
-    set_limits(state, grid.forward_mw, grid.reverse_mw, step)
+    set_limits(state, connections.forward_mw, connections.reverse_mw, step)
 
 
 @compiled
 def set_demand(
-    loads: Loads, now: Availability, state: BusState, step: int, multiplier: float
+    loads: BusLoads, now: Availability, state: BusState, step: int, multiplier: float
 ) -> float:
     """Set the connected demand; negative load is supply. Returns the shortfall on a single bus."""
     short_mw, first = 0.0, len(now.outages) - len(loads.share)
@@ -178,7 +178,9 @@ def write_shortfall(
     # The prices have served, and now mark the islands that have any supply.
     supplied = state.price
     for bus, island in enumerate(state.island):
-        supplied[island] = bulk.grid.has_supply[bus] or (bus != island and supplied[island] > 0)
+        supplied[island] = bulk.connections.has_supply[bus] or (
+            bus != island and supplied[island] > 0
+        )
     for i, bus in enumerate(buses):
         found.isolated[row, i] = now.cut_off_mw[bus] > 0 or not supplied[state.island[bus]]
     for limit in range(0 if short else len(state.limit_price)):

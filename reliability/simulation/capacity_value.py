@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import Executor
 
-from reliability.generation.search import Grid, carried_gain
+from reliability.generation.root_finding import Grid, carried_gain
 from reliability.model.errors import InputError, choice, whole
 from reliability.model.system import System
 from reliability.results.indices import Figure

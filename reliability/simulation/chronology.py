@@ -92,12 +92,12 @@ def simulate_years(
         present.margins,
     )
     histories, units, chains, step_h = years.histories, bulk.units, bulk.chains, years.step_h
-    last_step, first_store = len(units.run) - 1, len(units.bus) + len(bulk.grid.first) - 1
+    last_step, first_store = len(units.run) - 1, len(units.bus) + len(bulk.connections.first) - 1
     row = 0
     for year in range(first_year, len(years.level)):
         first_row, multiplier = row, years.multipliers[years.level[year]]
         next_change, last_change = histories.first[year], histories.first[year + 1]
-        set_states(bulk.grid, len(units.bus), now, histories.initial[year])
+        set_states(bulk.connections, len(units.bus), now, histories.initial[year])
         time, rate_step, rate_per_h = 0.0, -1, 0.0
         for run, run_end in enumerate(years.run_end):
             begin_run(stores, levels, run, years.alternative[year])
@@ -167,7 +167,7 @@ def simulate_years(
                         margins.safe_mw[zone] += gain * margins.counted_mw[c]
                         now.stale[units.bus[c]] = True
                     elif c < first_store:
-                        count_outage(bulk.grid, now, c - len(units.bus), new - old)
+                        count_outage(bulk.connections, now, c - len(units.bus), new - old)
                         if c >= len(units.bus) + len(state.in_service):
                             # A common outage may hold units and loads anywhere.
                             mark_stale(now)
@@ -197,7 +197,7 @@ def simulate_years(
 
         if row > first_row and found.start[first_row] == 0:
             # The period repeats, so a shortfall at its start may have been there before.
-            set_states(bulk.grid, len(units.bus), now, histories.initial[year])
+            set_states(bulk.connections, len(units.bus), now, histories.initial[year])
             instant = Span(last_step, multiplier, step_h if chains.stepped else INSTANT_H)
             outcome = _dispatch(bulk, stores, solver, present, found, row, instant)[0]
             if outcome == UNSOLVED:
@@ -266,7 +266,7 @@ def _dispatch(
         solved = level(stores, levels, solver, state, step, hours, SUPPLY)
         short = short and least_cost(solver, state, True) > 0
     if short and solved:
-        solved = share_shedding(solver, state, levels.claims, bulk.grid.sharing)
+        solved = share_shedding(solver, state, levels.claims, bulk.connections.sharing)
     lost = solved and write_shortfall(bulk, now, state, found, row, short)
     if with_stores and solved:
         for bus in range(len(state.demand_mw) * short):

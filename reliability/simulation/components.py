@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names, key
@@ -58,7 +59,7 @@ class _States(NamedTuple):
 
 def chains_of(
     network: Network, in_time: bool, repair_times: Any = None, stepped: bool = False
-) -> tuple[Chains, list[Any]]:
+) -> tuple[Chains, list[Label]]:
     """The chains, and the names of those whose rates are not known. Those count as 0."""
     c, elements, step_h = network.system, network.elements, network.system.timeline.step_h
     parts = [("unit", c.fleet.names.labels, c.fleet), ("element", elements.labels, elements)]
@@ -142,7 +143,7 @@ def _states(rate: Floats, mttr_h: Floats, multi_state: Mapping[int, Unit]) -> _S
     return _States(start, share, probability, flow, onward)
 
 
-def _check_chances(chance: Floats, labels: list[Any], step_h: float) -> None:
+def _check_chances(chance: Floats, labels: list[Label], step_h: float) -> None:
     for i in np.flatnonzero(chance > 1 + 1e-9):
         raise InputError(
             f"stepped: {shown(labels[i])} stays in a state for {step_h / chance[i]:.6g} h on average, "

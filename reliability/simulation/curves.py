@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from reliability.generation.search import Curve
+from reliability.generation.root_finding import Curve
 from reliability.model.arrays import Floats
 from reliability.model.system import System
 from reliability.results.indices import Figure
@@ -16,7 +16,7 @@ from reliability.simulation.inputs import Inputs, inputs_for, network_to_sample
 from reliability.simulation.runs import Run
 from reliability.simulation.sampled_result import SampledResult
 from reliability.simulation.sequential_simulation import run_years
-from reliability.simulation.states import run_states
+from reliability.simulation.state_sampling import run_states
 
 
 def run_sampler(inputs: Inputs, run: Run, in_time: bool) -> SampledResult:

@@ -30,10 +30,11 @@ _NEED_RATES = (
 _MAXIMA = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h")
 # Fewer replicates with a loss than this say little about their own error.
 LEAST_HITS = 30
+_HLOLE, _FLOL = QUANTITIES.index("hlole"), QUANTITIES.index("flol")
 _NOTHING = Figure.exactly(0)
 
 
-class Sampled(Figures):
+class SampledFigures(Figures):
     """``covariance`` is that of the means of the ``QUANTITIES``."""
 
     covariance: Floats
@@ -123,17 +124,21 @@ class Estimator:
     def totals(self) -> Totals:
         return Totals(self.timeline, ADDED if self.control else SYSTEM)
 
-    def figures(self, totals: Totals, channel: int = SYSTEM) -> Sampled:
+    def figures(self, totals: Totals, channel: int = SYSTEM) -> SampledFigures:
         """The basic indices of a load bus or of the system, with LOLE at the likely riskiest steps."""
-        network, n, moments = self.inputs.network, totals.replicates, totals.moments
+        network, n, by_channel = self.inputs.network, totals.replicates, totals.by_channel
         control = self.control if channel == SYSTEM else {}
         row = ADDED if control else channel
-        mean = moments.first[row] / n
-        spread = moments.second[row] / n - np.outer(mean, mean)
+        mean = by_channel.first[row] / n
+        spread = by_channel.second[row] / n - np.outer(mean, mean)
         spread[np.abs(spread) <= 1e-13 * np.abs(np.outer(mean, mean))] = 0
-        figures = Sampled()
+        figures = SampledFigures()
         figures.covariance, figures.replicates = spread / max(n - 1, 1), n
         errors = np.sqrt(figures.covariance.diagonal().clip(0)).tolist()
+        largest = by_channel.largest[row] / n
+        if self.one_step and self.timeline.steps > 1:
+            # Any short sample might have begun at the edge of its step, which counts for much.
+            largest[_FLOL] = max(largest[_FLOL], largest[_HLOLE] / self.timeline.step_h)
         for i, (name, value, error) in enumerate(
             zip(QUANTITIES, mean.tolist(), errors, strict=True)
         ):
@@ -141,19 +146,19 @@ class Estimator:
                 sampled = _NOTHING
             elif name == "flol" and name in control and error:
                 # A network can also join shortfalls, so what it adds to their number has either sign.
-                half = Z * error + moments.largest[row, i] / n
+                half = Z * error + largest[i]
                 sampled = Figure(value, value - half, value + half, error)
-            elif error or (value and moments.hits[row]):
-                sampled = estimate(value, error, n, moments.largest[row, i] / n)
-            elif name in control and moments.hits[SYSTEM] >= LEAST_HITS:
+            elif error or (value and by_channel.hits[row]):
+                sampled = estimate(value, error, n, largest[i])
+            elif name in control and by_channel.hits[SYSTEM] >= LEAST_HITS:
                 # The network added to none of the many losses seen: under 3 in as many are different.
-                more = 3 * control[name].value / moments.hits[SYSTEM]
+                more = 3 * control[name].value / by_channel.hits[SYSTEM]
                 sampled = Figure(0.0, 0.0, more, more / 3)
             else:
                 sampled = unseen(self.worst(name, channel), n)
             figures[name] = shifted(sampled, control[name]) if name in control else sampled
         figures["lolp"] = figures["hlole"].times(1 / self.timeline.period_h)
-        for name, most in zip(_MAXIMA, moments.maxima[:, channel].tolist(), strict=True):
+        for name, most in zip(_MAXIMA, by_channel.maxima[:, channel].tolist(), strict=True):
             figures[name] = Figure(most, most, math.inf, math.nan)
         for name in _NEED_RATES if self.inputs.without_rates else ():
             figures[name] = UNKNOWN
@@ -200,7 +205,7 @@ class Estimator:
     ) -> tuple[Figure, Floats]:
         """The LOLE, and each day's part of it. It is never below the exact single-bus figure."""
         figure, by_day = at_likely_peaks, daily.middle.sum(axis=0) / totals.replicates
-        if not self.certain and totals.moments.hits[ADDED if self.control else SYSTEM]:
+        if not self.certain and totals.by_channel.hits[ADDED if self.control else SYSTEM]:
             figure = between_folds(daily.low.sum(axis=1), daily.high.sum(axis=1), totals.fold_sizes)
         if self.single_bus is None:
             return figure, by_day

@@ -82,7 +82,7 @@ def _evaluate(
     claims, samples, found = borrowed((claims, samples, found))
     row = 0
     for sample, step in enumerate(samples.step):
-        set_states(bulk.grid, len(bulk.units.bus), now, samples.state[sample])
+        set_states(bulk.connections, len(bulk.units.bus), now, samples.state[sample])
         set_supply(bulk, now, state, step, True)
         found.shed_mw[row, -1] = set_demand(
             bulk.loads, now, state, step, samples.multiplier[sample]
@@ -93,7 +93,7 @@ def _evaluate(
             for limit, price in enumerate(state.limit_price):
                 found.limit_price[row, limit] = price
         if np.isnan(short_mw) or (
-            short_mw > 0 and not share_shedding(solver, state, claims, bulk.grid.sharing)
+            short_mw > 0 and not share_shedding(solver, state, claims, bulk.connections.sharing)
         ):
             return -1
         if write_shortfall(bulk, now, state, found, row, short_mw > 0):

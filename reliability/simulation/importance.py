@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
+from reliability.network.flows import cut_off_by
+from reliability.network.topology import Network
 from reliability.results.indices import Steps
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
@@ -77,6 +79,7 @@ def for_network(inputs: Inputs, single_bus: Steps) -> Mixture:
 
     A region runs short with fewer outages than the whole system does, in steps that are less tight.
     So there are parts with smaller tilts and flatter chances, with and without more elements out.
+    A last part takes out the branches on which load hangs alone, each as often as that load is large.
     """
     c, chains, rate = inputs.network.system, inputs.bulk.chains, inputs.network.elements.outage_rate
     risk, net_mw = single_bus.probability[-1], c.demand.total_mw - c.expected_mw()
@@ -87,15 +90,29 @@ def for_network(inputs: Inputs, single_bus: Steps) -> Mixture:
     failed = chains.start[len(c.fleet) : len(c.fleet) + len(rate)] + 1
     one_more_out[failed] = 1 + 1 / max(rate[rate < 1].sum(), 1e-6)
     milder, even = _tilted_odds(inputs, step, 0.5), np.ones(len(net_mw))
-    return _mixed(
-        inputs,
-        [
-            (1, risk, _tilted_odds(inputs, step)),
-            (2, by_rank**2, milder),
-            (1, by_rank, milder * one_more_out),
-            (1, even, one_more_out),
-        ],
+    parts: list[tuple[float, Floats, Floats]] = [
+        (1, risk, _tilted_odds(inputs, step)),
+        (2, by_rank**2, milder),
+        (1, by_rank, milder * one_more_out),
+        (1, even, one_more_out),
+    ]
+    cut_off_mw = _cut_off_mw(inputs.network)
+    if (mean_mw := rate[: len(cut_off_mw)] @ cut_off_mw) > 0:
+        stub_out = np.ones(len(chains.share))
+        stub_out[failed[: len(cut_off_mw)]] += cut_off_mw / mean_mw
+        parts.append((1.5, even, stub_out))
+    return _mixed(inputs, parts)
+
+
+def _cut_off_mw(network: Network) -> Floats:
+    """By branch, the peak load that its loss alone leaves without capacity."""
+    live, spare_mw = np.ones(len(network.from_bus), dtype=bool), network.most_mw - network.peak_mw
+    island = network.islands(live)
+    side_mw, island_mw = (
+        cut_off_by(network, live, spare_mw),
+        np.bincount(island, spare_mw)[island[network.from_bus]],
     )
+    return np.asarray(np.nan_to_num(-np.minimum(side_mw, island_mw - side_mw)).clip(0))
 
 
 def draw(inputs: Inputs, mixture: Mixture, rng: np.random.Generator, count: int) -> Samples:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import SHARING, Checked
 from reliability.model.errors import InputError
@@ -37,7 +38,7 @@ class Units(NamedTuple):
     serving: Bools
 
 
-class Loads(NamedTuple):
+class BusLoads(NamedTuple):
     """A bus's load is in ``by_bus_mw`` or, if that is empty, its ``share`` of ``total_mw``.
 
     Its ``added_mw`` comes on top. ``buses`` are those that have load.
@@ -50,7 +51,7 @@ class Loads(NamedTuple):
     added_mw: Floats
 
 
-class Grid(NamedTuple):
+class Connections(NamedTuple):
     """An element takes out the ``member``s from ``first[element]`` on.
 
     Members are numbered through the units, the branches, and the buses whose load is cut off.
@@ -68,8 +69,8 @@ class Bulk(NamedTuple):
     """All that is the same in every sample."""
 
     units: Units
-    loads: Loads
-    grid: Grid
+    loads: BusLoads
+    connections: Connections
     chains: Chains
 
 
@@ -82,7 +83,7 @@ class Inputs:
     stores: Stores
     solver: Solver
     state: BusState
-    without_rates: list[Any]
+    without_rates: list[Label]
 
     @property
     def single_bus(self) -> bool:
@@ -129,10 +130,12 @@ def inputs_for(
     )
     by_bus_mw = network.load_mw() if network.share is None else np.zeros((0, network.size))
     added_mw = c.added_mw * (share if c.added_share is None else c.added_share)
-    loads = Loads(c.demand.total_mw.copy(), share.copy(), by_bus_mw, network.load_buses, added_mw)
+    loads = BusLoads(
+        c.demand.total_mw.copy(), share.copy(), by_bus_mw, network.load_buses, added_mw
+    )
     elements, limits = network.elements, network.limits
     members = sparse.hstack([elements.units, elements.branches, elements.loads], "csr")
-    grid = Grid(
+    connections = Connections(
         members.indptr.astype(np.int64),
         members.indices.astype(np.int64),
         limits.forward_mw,
@@ -141,7 +144,7 @@ def inputs_for(
         SHARING.index(c.sharing),
     )
     chains, without_rates = chains_of(network, in_time, repair_times, stepped)
-    bulk = Bulk(units, loads, grid, chains)
+    bulk = Bulk(units, loads, connections, chains)
     return Inputs(network, bulk, stores_of(network, units.run), *prepared(network), without_rates)
 
 

@@ -76,7 +76,7 @@ def sampled(
 def _is_precise(totals: Totals, estimator: Estimator, target_cv: float) -> bool:
     """With few losses the error itself is unsure, so the whole interval must be narrow instead."""
     eens = estimator.figures(totals)["eens"]
-    if totals.moments.hits[ADDED if estimator.control else SYSTEM] >= LEAST_HITS:
+    if totals.by_channel.hits[ADDED if estimator.control else SYSTEM] >= LEAST_HITS:
         return eens.std_error <= target_cv * eens.value
     return (
         bool(estimator.control)
@@ -86,7 +86,7 @@ def _is_precise(totals: Totals, estimator: Estimator, target_cv: float) -> bool:
 
 
 def _notes(totals: Totals, estimator: Estimator, target_cv: float | None, unit: str) -> list[str]:
-    notes, hits, count = [], totals.moments.hits[SYSTEM], totals.replicates
+    notes, hits, count = [], totals.by_channel.hits[SYSTEM], totals.replicates
     if not hits and not estimator.control:
         notes.append(
             f"No loss was sampled in {count:,} {unit}. The risk is not zero: the upper limits hold with "

@@ -29,7 +29,7 @@ QUANTITIES = (
 CONTROLLED = 4
 # The last two channels of the sums: the system, and what its network adds to a single bus.
 SYSTEM, ADDED = -2, -1
-# Replicates are dealt out to folds, which give errors where a second moment would be too large.
+# Replicates are dealt out to folds, which give errors where a sum of squares would be too large.
 FOLDS = 16
 _EDC = QUANTITIES.index("edc")
 
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     controls_flol: bool
 
 
-class Moments(NamedTuple):
+class ReplicateSums(NamedTuple):
     """By channel: the replicates that lose load; and by quantity, sums, products and the largest.
 
     ``maxima`` has a row for each of the ``max_`` indices.
@@ -89,7 +89,7 @@ class Sums(NamedTuple):
     """The outcome of a block of replicates."""
 
     replicates: int
-    moments: Moments
+    by_channel: ReplicateSums
     causes: Causes
     by_step: ByStep
 
@@ -109,10 +109,10 @@ class Totals:
 
     def add(self, sums: Sums) -> None:
         if not self.replicates:
-            self.moments, self.causes = sums.moments, sums.causes
+            self.by_channel, self.causes = sums.by_channel, sums.causes
         else:
-            pairs = list(zip(self.moments, sums.moments, strict=True))
-            self.moments = Moments._make(
+            pairs = list(zip(self.by_channel, sums.by_channel, strict=True))
+            self.by_channel = ReplicateSums._make(
                 [*(a + b for a, b in pairs[:3]), *(np.maximum(a, b) for a, b in pairs[3:])]
             )
             self.causes = Causes._make(map(np.add, self.causes, sums.causes))
@@ -138,7 +138,7 @@ def sums_of(
     weights.onsets[:, ADDED] *= rules.controls_flol
     channels, limits = found.shed_mw.shape[1], found.limit_price.shape[1]
     shape = channels, len(QUANTITIES)
-    moments = Moments(
+    by_channel = ReplicateSums(
         np.zeros(channels, dtype=np.int64),
         np.zeros(shape),
         np.zeros((*shape, shape[1])),
@@ -151,7 +151,7 @@ def sums_of(
         rules.days / network.system.timeline.step_h,
         np.nan_to_num(iear_per_kwh(network)),
     )
-    _add_moments(found, weights, days_per_h, price, moments, np.zeros(shape))
+    _add_replicates(found, weights, days_per_h, price, by_channel, np.zeros(shape))
     _add_causes(found, weights, fold, causes)
     mw = found.shed_mw[:, SYSTEM:]
     values = np.stack(
@@ -163,20 +163,20 @@ def sums_of(
         axis=2,
     )
     values[:, ADDED] = values[:, SYSTEM] - values[:, ADDED]
-    return Sums(len(numbers), moments, causes, ByStep(fold, weights.step, values))
+    return Sums(len(numbers), by_channel, causes, ByStep(fold, weights.step, values))
 
 
 @compiled
-def _add_moments(
+def _add_replicates(
     found: Shortfalls,
     weights: Weights,
     days_per_h: Floats,
     price: Floats,
-    moments: Moments,
+    by_channel: ReplicateSums,
     own: Floats,
 ) -> None:
-    """Sum the ``QUANTITIES`` of each replicate in ``own``, and add them to the moments at its end."""
-    found, weights, moments, own = borrowed((found, weights, moments, own))
+    """Sum the ``QUANTITIES`` of each replicate in ``own``, and add them to the sums at its end."""
+    found, weights, by_channel, own = borrowed((found, weights, by_channel, own))
     loads = len(price)
     for i, replicate in enumerate(found.replicate):
         rate, hours = found.leaving_per_h[i], weights.hours[i]
@@ -192,15 +192,15 @@ def _add_moments(
                     own[channel, q] += value
                 own[SYSTEM, _EDC] += cost
                 for q, value in enumerate((mw, mw / rate, 1 / rate)):
-                    moments.maxima[q, channel] = max(
-                        moments.maxima[q, channel], value if hours else 0.0
+                    by_channel.maxima[q, channel] = max(
+                        by_channel.maxima[q, channel], value if hours else 0.0
                     )
         if i + 1 == len(found.replicate) or found.replicate[i + 1] != replicate:
-            _end_replicate(moments, own)
+            _end_replicate(by_channel, own)
 
 
 @compiled
-def _end_replicate(moments: Moments, own: Floats) -> None:
+def _end_replicate(by_channel: ReplicateSums, own: Floats) -> None:
     count = own.shape[1]
     for q in range(count):
         # The last channel has held the single bus so far. What differs by rounding alone is nil.
@@ -209,12 +209,12 @@ def _end_replicate(moments: Moments, own: Floats) -> None:
     for channel in range(len(own)):
         values = own[channel]
         if values[1] or channel == len(own) - 1:
-            moments.hits[channel] += values[1] != 0
+            by_channel.hits[channel] += values[1] != 0
             for q in range(count):
-                moments.first[channel, q] += values[q]
-                moments.largest[channel, q] = max(moments.largest[channel, q], values[q])
+                by_channel.first[channel, q] += values[q]
+                by_channel.largest[channel, q] = max(by_channel.largest[channel, q], values[q])
                 for other in range(count):
-                    moments.second[channel, q, other] += values[q] * values[other]
+                    by_channel.second[channel, q, other] += values[q] * values[other]
             for q in range(count):
                 values[q] = 0.0
 

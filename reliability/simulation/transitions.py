@@ -15,7 +15,7 @@ from reliability.simulation.importance import random_steps
 from reliability.simulation.inputs import Inputs, inputs_of
 from reliability.simulation.runs import Run, blocks, sampled, seed_of
 from reliability.simulation.sampled_result import SampledResult
-from reliability.simulation.states import a_step_earlier, block_size, run_states
+from reliability.simulation.state_sampling import a_step_earlier, block_size, run_states
 from reliability.simulation.sums import Rules, Sums, Weights, sums_of
 
 _CHAIN = 100

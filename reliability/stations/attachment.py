@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, listed, shown
@@ -23,7 +24,7 @@ Layout = Callable[..., Station]
 Member = tuple[str, int]
 
 
-def terminals(system: System, bus: Any) -> list[Any]:
+def terminals(system: System, bus: Label) -> list[Label]:
     """What connects at a bus: its branches by name, alternating with "load" and its units."""
     c = checked(system)
     return [name for name, _ in _terminals(c, _buses(c).find(bus, "bus"))]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from reliability.model.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from reliability.model.errors import InputError, shown, whole
-from reliability.stations.injection import States, lost_terminals
+from reliability.stations.injection import ComponentStates, lost_terminals
 from reliability.stations.station import Station
 
 MODES = ("out", "active", "maintenance", "stuck")
@@ -147,7 +147,7 @@ def _stuck_at_faults(station: Station) -> list[Cut]:
         none, stuck = np.zeros((2, len(breakers) + 1, len(station._kind)), dtype=bool)
         stuck[np.arange(len(breakers)), breakers] = True
         struck = np.tile(np.arange(station._size) == station._node[terminal], (len(stuck), 1))
-        lost, split = lost_terminals(station, States(none, none, stuck, struck, none[0]))
+        lost, split = lost_terminals(station, ComponentStates(none, none, stuck, struck, none[0]))
         for case, breaker in enumerate(breakers.tolist()):
             if (more := lost[case] & ~lost[-1]).any():
                 members = (
@@ -206,8 +206,10 @@ def _overlap(events: Events, members: Ints) -> tuple[float, float]:
     return float(per_yr), float(1 / (1 / hours).sum()) if hours.all() else 0.0
 
 
-def _states(station: Station, events: Events, sets: Ints, closed: Bools) -> States:
+def _states(station: Station, events: Events, sets: Ints, closed: Bools) -> ComponentStates:
     state = np.zeros((len(MODES), len(sets), len(station._kind)), dtype=bool)
     state[events.mode[sets], np.arange(len(sets))[:, None], events.component[sets]] = True
     struck = np.zeros((len(sets), station._size), dtype=bool)
-    return States(state[OUT] | state[MAINTENANCE], state[ACTIVE], state[STUCK], struck, closed)
+    return ComponentStates(
+        state[OUT] | state[MAINTENANCE], state[ACTIVE], state[STUCK], struck, closed
+    )

@@ -8,7 +8,7 @@ from reliability.model.arrays import Bools, Ints
 from reliability.stations.station import Station
 
 
-class States(NamedTuple):
+class ComponentStates(NamedTuple):
     """By case and component: out of service, short-circuited, and stuck closed; and by case and node,
     a short circuit from outside. The normally open components in ``closed`` have been closed.
     """
@@ -20,7 +20,7 @@ class States(NamedTuple):
     closed: Bools
 
 
-def lost_terminals(station: Station, states: States) -> tuple[Bools, Bools]:
+def lost_terminals(station: Station, states: ComponentStates) -> tuple[Bools, Bools]:
     """For each case, which terminals are out, and whether the station is split."""
     a, b, count = station._from, station._to, len(states.out)
     dead = np.zeros((count, station._size), dtype=bool)

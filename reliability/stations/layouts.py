@@ -8,6 +8,7 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
+from reliability.model.arguments import Label
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names
 from reliability.stations.station import Equipment, Station
@@ -28,7 +29,9 @@ def _components(
     ]
 
 
-def _terminals(names: Sequence[Any], nodes: list[str], sources: Sequence[Any]) -> dict[str, Any]:
+def _terminals(
+    names: Sequence[Label], nodes: list[str], sources: Sequence[Label]
+) -> dict[str, Any]:
     known = Names(list(names), "terminal")
     entering = {
         known.find(name, "sources") for name in ([sources] if isinstance(sources, str) else sources)
@@ -42,11 +45,11 @@ def _numbered(prefix: str, count: int) -> list[str]:
 
 
 def _in_bays(
-    terminals: Sequence[Any],
+    terminals: Sequence[Label],
     each: int,
     breaker: Equipment,
     busbar: Equipment,
-    sources: Sequence[Any],
+    sources: Sequence[Label],
 ) -> Station:
     nodes = _numbered("N", len(terminals))
     # A lone bay would leave no second path between its terminals.
@@ -62,7 +65,7 @@ def _in_bays(
 
 
 def single_bus(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+    terminals: Sequence[Label], breaker: Equipment, busbar: Equipment, sources: Sequence[Label] = ()
 ) -> Station:
     """One busbar, with a breaker to each terminal. ``sources`` names those at which supply enters."""
     nodes = _numbered("N", len(terminals))
@@ -71,7 +74,7 @@ def single_bus(
 
 
 def ring(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+    terminals: Sequence[Label], breaker: Equipment, busbar: Equipment, sources: Sequence[Label] = ()
 ) -> Station:
     """A bus section for each terminal, and a breaker from each section to the next."""
     sections = _numbered("BB", len(terminals))
@@ -82,21 +85,21 @@ def ring(
 
 
 def double_bus_double_breaker(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+    terminals: Sequence[Label], breaker: Equipment, busbar: Equipment, sources: Sequence[Label] = ()
 ) -> Station:
     """Two busbars, with a breaker from each to every terminal."""
     return _in_bays(terminals, 1, breaker, busbar, sources)
 
 
 def breaker_and_a_half(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+    terminals: Sequence[Label], breaker: Equipment, busbar: Equipment, sources: Sequence[Label] = ()
 ) -> Station:
     """Two busbars, joined by bays of three breakers and two terminals. The last bay may be short."""
     return _in_bays(terminals, 2, breaker, busbar, sources)
 
 
 def breaker_and_a_third(
-    terminals: Sequence[Any], breaker: Equipment, busbar: Equipment, sources: Sequence[Any] = ()
+    terminals: Sequence[Label], breaker: Equipment, busbar: Equipment, sources: Sequence[Label] = ()
 ) -> Station:
     """Two busbars, joined by bays of four breakers and three terminals. The last bay may be short."""
     return _in_bays(terminals, 3, breaker, busbar, sources)

@@ -1,18 +1,18 @@
 """A station: bus sections, breakers, disconnectors and transformers between terminals."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Bools, Ints
 from reliability.model.errors import InputError, number
 from reliability.model.input_table import Names, Table, key
 
-KINDS = ("busbar", "breaker", "disconnector", "transformer")
+STATION_KINDS = ("busbar", "breaker", "disconnector", "transformer")
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ class Station:
     the faults on the line or unit beyond it. Both read back as attributes.
     """
 
-    def __init__(self, components: Any, terminals: Any) -> None:
+    def __init__(self, components: TableLike, terminals: TableLike) -> None:
         table, ends = Table("components", components), Table("terminals", terminals)
         self._tables = table, ends
         self._names, self._terminals = table.names("component"), ends.names("terminal")
         if not len(ends):
             raise InputError("a station needs at least one", table="terminals")
-        self._kind = np.array(KINDS)[table.choices("kind", KINDS)]
+        self._kind = np.array(STATION_KINDS)[table.choices("kind", STATION_KINDS)]
         first, second = table.cells("from_node", required=True), table.cells("to_node")
         busbar = self._kind == "busbar"
         table.refuse(
@@ -102,7 +102,7 @@ class Station:
         self._open, self._source = table.flags("normally_open"), ends.flags("source")
         self._fault_rate_per_yr = ends.numbers("active_rate_per_yr", default=0)
         cause = "only a breaker or a disconnector can be open"
-        table.refuse(self._open & ~np.isin(self._kind, KINDS[1:3]), "normally_open", cause)
+        table.refuse(self._open & ~np.isin(self._kind, STATION_KINDS[1:3]), "normally_open", cause)
         if self._source.all() and len(ends) > 1:
             raise InputError("every terminal is a source, so none is supplied", table="terminals")
         part = self._parts(~self._open[None])[0, self._node]

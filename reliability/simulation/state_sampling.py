@@ -34,9 +34,9 @@ def sample_states(
     """The indices from independent states, each at a random step of the load.
 
     For FLOL, each state that is short is tried again after some of its transitions, and in the step
-    before. ``variance_reduction="tilt"`` favours risky steps and large outages, and suits rare
-    shortfalls of generation. ``"importance"`` suits networks: it is ``"control"`` with risky steps
-    and outages of units and branches favoured. The other arguments are as for :func:`sequential`.
+    before. ``variance_reduction="tilt"`` favours risky steps and outages of units and branches, and
+    suits rare shortfalls. ``"importance"`` is that together with ``"control"``, and suits networks. The
+    other arguments are as for :func:`sequential`.
     """
     run = Run(whole(samples, "samples", 1), seed_of(seed), executor, target_cv)
     if variance_reduction is not None:
@@ -61,7 +61,7 @@ def run_states(inputs: Inputs, run: Run, variance_reduction: str | None) -> Samp
             raise InputError(
                 "variance_reduction: the exact tables cannot hold this system's events"
             )
-        mixture_for = importance.for_network if controls else importance.for_generation
+        mixture_for = importance.for_generation if inputs.single_bus else importance.for_network
         mixture = mixture_for(inputs, estimator.single_bus)
     job = partial(_block, inputs, mixture, estimator.rules, run.seed)
     totals, notes = sampled(

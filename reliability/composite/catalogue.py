@@ -7,6 +7,7 @@ import numpy as np
 
 from reliability.composite.plants import chain_of
 from reliability.composite.topologies import rates_per_h
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number, whole
 from reliability.network.topology import Snapshot, named
@@ -20,7 +21,7 @@ class Outage(NamedTuple):
     """One way for a component to be out, or derated to a ``share`` of its capacity."""
 
     component: int
-    label: Any
+    label: Label
     share: float
     probability: float
     departure_per_h: float
