@@ -12,7 +12,7 @@ import numpy as np
 
 from reliability.generation import lattice
 from reliability.model.arrays import Floats, Ints
-from reliability.model.states import NET_FLOW, PROBABILITY, States, common_step_mw
+from reliability.model.unit_states import NET_FLOW, PROBABILITY, States, common_step_mw
 from reliability.runtime.compiling import borrowed, compiled
 
 _MAX_POINTS = 2**22
@@ -65,16 +65,16 @@ def tail_sums(units: States, reserve_mw: Floats, slope: Floats, tie_mw: float) -
         bounds.append(found)
     lower, upper = bounds[0][0], bounds[-1][1]
     if len(ways) > 1 and len(lower) > 2:
-        # A frequency is not monotone in the outages, but it differs only through the states that
-        # rounding moves across the reserve, and these are left at no more than the highest rate.
+        # A frequency is not monotone in the outages. But taking more states as short raises it by no
+        # more than the flow into those states, so each rounding bounds it from the other side.
         doubt = highest_rate_per_h(units) * (upper[1] - lower[1])
-        lower[2], upper[2] = lower[2] - doubt, upper[2] + doubt
+        lower[2], upper[2] = bounds[1][0, 2] - doubt, bounds[0][1, 2] + doubt
     upper[1] = np.minimum(upper[1], 1)
     return np.array([np.clip(lower, 0, upper), upper])
 
 
 def highest_rate_per_h(units: States) -> Floats:
-    """By step, a bound on the rate at which any state of the fleet is left for better ones."""
+    """By step, a bound on how often any state is entered from better ones, over its probability."""
     rates = units.weights[..., 1] / np.maximum(units.weights[..., 0], 1e-300)
     return np.asarray(np.maximum.reduceat(rates, units.start[:-1], axis=-1).sum(axis=-1))
 
@@ -105,7 +105,8 @@ def _on_grid(
     decay = np.exp(-slope[:, None] - 1j * angle)
     # Summing e^(-slope j) over the outages j ticks beyond the least that is short is a division.
     summed = np.exp(-2j * np.pi * (least[:, None] * kept % size) / size) / (1 - decay)
-    summed *= np.where(kept, 2, 1) / size
+    # Each frequency stands for its negative too, but 0 and pi are their own negatives.
+    summed *= np.where(2 * kept % size, 2, 1) / size
     of_chance, of_flow = (transform[:, row, 0] + 1j * transform[:, row, 1] for row in range(2))
     scale = np.exp(cumulant - slope * least)
     chance, flow, beyond = (

@@ -13,7 +13,7 @@ from reliability.generation.outage_distribution import CHANCE, FLOW, SHORTFALL, 
 from reliability.generation.variation import Variation
 from reliability.model.arrays import Floats, Ints
 from reliability.model.checked import Checked
-from reliability.model.states import PROBABILITY, SPLIT_FLOW, States, common_step_mw
+from reliability.model.unit_states import PROBABILITY, SPLIT_FLOW, States, common_step_mw
 
 # Above this many steps times units times MW, an exact table for every step takes too long.
 _EXACT_WORK = 5e9
@@ -56,7 +56,8 @@ class WeatherRisk:
             0.5 / spread_mw, 20 / highest_mw[self.units].max(initial=1e-9), _SLOPES
         )
         self.cumulant = self._cumulant_bound(highest_mw)
-        repairs = np.nansum(1 / system.fleet.mttr_h[list(system.rate_profiles)])
+        varying = list({*system.rate_profiles, *system.capacity_profiles})
+        repairs = np.nansum(1 / system.fleet.mttr_h[varying])
         self.rate_per_h = repairs + float(
             np.nan_to_num(inversion.highest_rate_per_h(system.fleet.states))
         )

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from reliability import System, Unit, generation
-from reliability.generation import definition, recursion, weather
+from reliability.generation import definition, inversion, recursion, weather
+from reliability.model.unit_states import two_state
 from tests.compare import assert_within_bounds, close
 
 
@@ -39,6 +40,31 @@ def test_the_bounds_for_a_large_fleet_hold_a_table_for_every_step(monkeypatch, c
     result = generation.assess(system)
     assert_within_bounds(result, truth)
     assert all(result.bounds(name)[1] <= 1.001 * result.bounds(name)[0] for name in truth)
+
+
+@pytest.mark.parametrize(("round_mw", "scale"), [(1, 1), (2, 1), (1, np.pi)])
+@pytest.mark.parametrize("mean_rate", [0.07, 0.8])
+def test_the_inverted_tail_holds_the_recursion(monkeypatch, round_mw, scale, mean_rate):
+    # Multiples of pi have no decimal step, so they are rounded.
+    monkeypatch.setattr(inversion, "_MAX_POINTS", 2**16)
+    rng = np.random.default_rng(round_mw)
+    capacity_mw, rate = rng.integers(5, 40, 400), mean_rate + rng.uniform(-0.05, 0.05, 400)
+    # One odd size among round ones leaves high frequencies undamped.
+    capacity_mw[1:] += -capacity_mw[1:] % round_mw
+    capacity_mw[0] |= 1
+    chance, flow = np.zeros((2, capacity_mw.sum() + 1))
+    chance[0] = 1
+    for mw, r in zip(capacity_mw, rate, strict=True):
+        flow = (1 - r) * flow - r / 30 * chance + np.roll(r * flow + r / 30 * chance, mw)
+        chance = (1 - r) * chance + r * np.roll(chance, mw)
+    spread_mw = np.sqrt(capacity_mw**2 @ (rate * (1 - rate)))
+    reserve_mw = capacity_mw @ rate + 3 * spread_mw
+    short_mw = (np.arange(len(chance)) - reserve_mw).clip(0)
+    truth = [chance @ short_mw * scale, chance @ (short_mw > 0), flow @ (short_mw > 0)]
+    units = two_state(capacity_mw[None] * float(scale), rate[None], np.full(400, 30.0))
+    slope = np.array([3 / spread_mw / scale])
+    bounds = inversion.tail_sums(units, np.array([reserve_mw * scale]), slope, 1e-9)
+    assert (bounds[0, :, 0] <= truth).all() and (truth <= bounds[1, :, 0]).all()
 
 
 @pytest.mark.parametrize("varying", [False, True])
