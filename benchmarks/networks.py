@@ -35,9 +35,9 @@ if __name__ == "__main__":
     run("2,000 buses, each branch out", synthetic_grid, single_outages)
     run("2,000 buses, a year", partial(synthetic_grid, year=True), partial(sampled, precision=0.05))
     run(
-        "10,000 buses, 2,000 states",
+        "10,000 buses, 500 states",
         partial(synthetic_grid, "10k"),
-        partial(plain_states, samples=2000),
+        partial(plain_states, samples=500),
     )
     run("RTS with maintenance", partial(rel.cases.ieee_rts, maintenance=True), bounds)
     for folder in sys.argv[1:]:

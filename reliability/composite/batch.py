@@ -22,9 +22,8 @@ from reliability.composite.solving import (
 )
 from reliability.composite.topologies import OverBudget
 from reliability.model.arrays import Floats, Ints, tie_mw
-from reliability.model.checked import SHARING
 from reliability.network import tableau
-from reliability.network.sharing import claims_for
+from reliability.network.sharing import shares_for
 from reliability.network.solvers import solver_for
 from reliability.network.tableau import Tableaus
 from reliability.network.topology import Network, SolverError
@@ -163,10 +162,7 @@ def _solved(
         solve, effort = partial(kernel, tableaus, work), 50_000_000 // work.table.size
     else:
         (solver, state), limits = solver_for(network), network.limits
-        sharing = SHARING.index(network.system.sharing)
-        pointwise = Pointwise(
-            state, claims_for(network.size), limits.forward_mw, limits.reverse_mw, sharing
-        )
+        pointwise = Pointwise(state, shares_for(network), limits.forward_mw, limits.reverse_mw)
         solve, effort = partial(solve_afresh, solver, pointwise), 1_000_000 // network.size
     task = Task(layout, plants, block.points, block.exposed, leaves, losses, runs, 1 + effort)
     kept, first, used = [runs.rows[:0]], 0, 0

@@ -29,7 +29,7 @@ from reliability.composite.plant_states import PlantStates
 from reliability.model.arrays import Floats, Ints
 from reliability.model.profiles import Profiled
 from reliability.network.bus_state import BusState, fill, set_limits
-from reliability.network.sharing import Claims, curtail
+from reliability.network.sharing import EvenShares, curtail
 from reliability.network.solvers import Solver
 from reliability.network.tableau import (
     HIGH,
@@ -60,10 +60,9 @@ class Pointwise(NamedTuple):
     """What solving a single point takes, but for the solver."""
 
     state: BusState
-    claims: Claims
+    shares: EvenShares | None
     forward_mw: Profiled
     reverse_mw: Profiled
-    sharing: int
 
 
 @compiled
@@ -187,7 +186,7 @@ def solve_afresh(solver: Solver, pointwise: Pointwise, task: Task, first: int) -
         for point in range(last):
             _set_point(task, leaves.states[leaf], point, state.capacity_mw, state.demand_mw)
             set_limits(state, pointwise.forward_mw, pointwise.reverse_mw, points.step[point])
-            if np.isnan(curtail(solver, state, pointwise.claims, pointwise.sharing)):
+            if np.isnan(curtail(solver, state, pointwise.shares)):
                 return -1 - leaf
             for i, bus in enumerate(layout.load_buses):
                 runs.fixed_mw[i] += state.shed_mw[bus]

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliability.model.arrays import Floats
 from reliability.network.programme import Programme
-from reliability.network.sharing import PRIORITY, claims_for, shed_in_state
+from reliability.network.sharing import shed_in_state
 from reliability.network.solvers import solver_for
 from reliability.network.state import capability_of, curtailment_of, load_shape
 from reliability.network.topology import Snapshot
@@ -33,7 +33,7 @@ class BySparseSolver(ByProgramme):
         super().__init__(base)
         self._solver, self._state = solver_for(base.network)
         self._state.reverse_mw[:], self._state.forward_mw[:] = np.abs(base.range_mw)
-        self._claims, self._intact_mw = claims_for(base.network.size), super().capability_mw(base)
+        self._intact_mw = super().capability_mw(base)
 
     def _shed_mw(self, state: Snapshot, demand_mw: Floats) -> float:
         own = self._state
@@ -42,7 +42,7 @@ class BySparseSolver(ByProgramme):
             demand_mw,
             state.in_service,
         )
-        return shed_in_state(self._solver, own, self._claims, PRIORITY)
+        return shed_in_state(self._solver, own, None)
 
     def capability_mw(self, state: Snapshot) -> float:
         """Newton's method on the curtailment, which is convex and piecewise linear in the load.

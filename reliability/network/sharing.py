@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
-from reliability.model.checked import SHARING
 from reliability.network.bus_state import FLEXIBLE_COST, BusState, fill
 from reliability.network.solvers import (
     Solver,
@@ -20,12 +19,11 @@ from reliability.network.solvers import (
     solver_for,
     unsolved,
 )
-from reliability.network.topology import Snapshot
+from reliability.network.topology import Network, Snapshot
 from reliability.runtime.compiling import borrowed, compiled
 
 # What a claim is: more capacity, more flexible demand, or demand that may be shed.
 SUPPLY, CHARGE, SHED = range(3)
-PRIORITY, OWN_FIRST = SHARING.index("priority"), SHARING.index("own_first")
 
 
 class Claims(NamedTuple):
@@ -45,6 +43,19 @@ class Claims(NamedTuple):
 
 def claims_for(count: int) -> Claims:
     return Claims(np.zeros(count, dtype=np.int64), *np.zeros((6, count)))
+
+
+class EvenShares(NamedTuple):
+    """The rule ``"own_first"``, or else ``"proportional"``, with a claim for each bus."""
+
+    own_first: bool
+    claims: Claims
+
+
+def shares_for(network: Network) -> EvenShares | None:
+    """``None`` stands for ``"priority"``, and spares compiling the other rules."""
+    rule = network.system.sharing
+    return None if rule == "priority" else EvenShares(rule == "own_first", claims_for(network.size))
 
 
 @compiled
@@ -159,17 +170,17 @@ def _at_level(claims: Claims, i: int, level: float) -> float:
 
 
 @compiled
-def share_shedding(solver: Solver, state: BusState, claims: Claims, sharing: int) -> bool:
+def share_shedding(solver: Solver, state: BusState, shares: EvenShares | None) -> bool:
     """After :func:`least_cost` has found a shortfall: set ``shed_mw``. False if the solver fails."""
-    if sharing == PRIORITY:
+    if shares is None:
         shed_by_priority(solver, state)
         return True
-    count, last_level = 0, 0.0
+    claims, count, last_level = shares.claims, 0, 0.0
     for covered in (False, True):
         # Under "own_first", buses that cover their own load start where all the others are full.
         first_level = last_level
         for bus, mw in enumerate(state.demand_mw):
-            basis_mw = mw - state.capacity_mw[bus] * (sharing == OWN_FIRST)
+            basis_mw = mw - state.capacity_mw[bus] * shares.own_first
             if mw > 0 and (basis_mw <= state.tie_mw) == covered:
                 span = 1.0 if covered else min(mw / basis_mw, 1e9)
                 put_claim(claims, count, bus, mw, first_level, span)
@@ -190,25 +201,22 @@ def shed_by_rule(snapshot: Snapshot) -> Floats:
     )
     state.reverse_mw[:], state.forward_mw[:] = np.abs(snapshot.range_mw)
     state.in_service[:] = snapshot.in_service
-    sharing = SHARING.index(network.system.sharing)
-    if np.isnan(shed_in_state(solver, state, claims_for(network.size), sharing)):
+    if np.isnan(shed_in_state(solver, state, shares_for(network))):
         raise unsolved(network, state)
     return state.shed_mw
 
 
 @compiled
-def shed_in_state(solver: Solver, state: BusState, claims: Claims, sharing: int) -> float:
+def shed_in_state(solver: Solver, state: BusState, shares: EvenShares | None) -> float:
     """:func:`curtail`, as Python calls it."""
-    solver, state, claims = borrowed((solver, state, claims))
-    return curtail(solver, state, claims, sharing)
+    solver, state, shares = borrowed((solver, state, shares))
+    return curtail(solver, state, shares)
 
 
 @compiled
-def curtail(solver: Solver, state: BusState, claims: Claims, sharing: int) -> float:
+def curtail(solver: Solver, state: BusState, shares: EvenShares | None) -> float:
     """The least curtailment of a state, or NaN if the solver fails. Sets ``shed_mw``."""
     short_mw = least_cost(solver, state, True) if connect(solver, state) else np.nan
     if short_mw == 0:
         fill(state.shed_mw, 0.0)
-    return (
-        short_mw if not short_mw > 0 or share_shedding(solver, state, claims, sharing) else np.nan
-    )
+    return short_mw if not short_mw > 0 or share_shedding(solver, state, shares) else np.nan

@@ -1,4 +1,7 @@
-"""The simulation of years in time order: screen, dispatch, record, advance."""
+"""The simulation of years in time order: screen, dispatch, record, advance.
+
+Without stores the kernels get ``None`` for them, and numba leaves their dispatch uncompiled.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import BusState, fill, value_at
-from reliability.network.sharing import CHARGE, SUPPLY, share_shedding
+from reliability.network.sharing import CHARGE, SUPPLY, EvenShares, share_shedding
 from reliability.network.solvers import Solver, connect, least_cost, price_limits
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.availability import (
@@ -65,12 +68,13 @@ class Present(NamedTuple):
     state: BusState
     levels: Levels
     margins: Margins
+    shares: EvenShares | None
 
 
 @compiled
 def simulate_years(
     bulk: Bulk,
-    stores: Stores,
+    stores: Stores | None,
     screen: Screen,
     years: Years,
     solver: Solver,
@@ -117,7 +121,7 @@ def simulate_years(
                     )
                 dispatched, outcome = end <= time < change_at, _SECURE
                 if dispatched:
-                    if row + len(stores.bus) + 2 > len(found.start):
+                    if row + len(levels.stored_mwh) + 2 > len(found.start):
                         return year, first_row
                     end = _first_deadline(stores, levels, time, step + 1.0, step_h, chains.stepped)
                     outcome, hours = _dispatch(
@@ -182,16 +186,9 @@ def simulate_years(
                         end = histories.time[next_change]
                     next_change += 1
 
-                # Advance the stores.
-                if dispatched and len(stores.bus):
-                    advance(
-                        stores, levels, step, time * step_h, (end - time) * step_h, state.tie_mw
-                    )
-                    if end == step + 1:
-                        end_step(stores, levels, step, step == last_step)
-                    row = _record_lapses(
-                        bulk, stores, levels, found, row, Lapse(year, end, step_h, outcome)
-                    )
+                if dispatched:
+                    done = Done(year, step, time, end, step_h, outcome)
+                    row = _advance_stores(bulk, stores, present, found, row, done)
                     resting = at_rest(stores, levels, min(int(end), last_step))
                 time = end
 
@@ -215,20 +212,24 @@ class Span(NamedTuple):
     hours: float
 
 
-class Lapse(NamedTuple):
-    """The end of a span, and the outcome of its dispatch."""
+class Done(NamedTuple):
+    """A span that has been dispatched, from ``start`` to ``end`` in steps, and its outcome."""
 
     year: int
-    time: float
+    step: int
+    start: float
+    end: float
     step_h: float
     outcome: int
 
 
 @compiled
 def _first_deadline(
-    stores: Stores, levels: Levels, time: float, end: float, step_h: float, stepped: bool
+    stores: Stores | None, levels: Levels, time: float, end: float, step_h: float, stepped: bool
 ) -> float:
     """The end of a span, brought forward to when put-off demand could first fall due."""
+    if stores is None:
+        return end
     for r in range(0 if stepped else len(stores.bus)):
         due = min(levels.due_h[r] / step_h, time + stores.max_delay_h[r] / step_h)
         end = max(due, time + 1e-9) if due < end - 1e-9 else end
@@ -238,7 +239,7 @@ def _first_deadline(
 @compiled
 def _dispatch(
     bulk: Bulk,
-    stores: Stores,
+    stores: Stores | None,
     solver: Solver,
     present: Present,
     found: Shortfalls,
@@ -250,11 +251,12 @@ def _dispatch(
     step, hours = span.step, span.hours
     set_supply(bulk, now, state, step, True)
     found.shed_mw[row, -1] = set_demand(bulk.loads, now, state, step, span.multiplier)
-    _set_store_limits(bulk, stores, present, step)
-    charge_in_full(stores, levels, state, step)
+    if stores is not None:
+        _set_store_limits(bulk, stores, present, step)
+        charge_in_full(stores, levels, state, step)
     short_mw = least_cost(solver, state, True) if connect(solver, state) else np.nan
-    secure, with_stores = short_mw == 0, short_mw > 0 and len(stores.bus) > 0
-    if with_stores:
+    secure, tight = short_mw == 0, short_mw > 0
+    if stores is not None and tight:
         hours, short_mw = discharge(stores, levels, solver, state, step, hours, bulk.chains.stepped)
     fill(state.flexible_mw, 0.0)
     solved, short = not np.isnan(short_mw), short_mw > 0
@@ -262,13 +264,13 @@ def _dispatch(
         price_limits(solver, state)
         for limit, price in enumerate(state.limit_price):
             found.limit_price[row, limit] = price
-    if with_stores and solved:
+    if stores is not None and tight and solved:
         solved = level(stores, levels, solver, state, step, hours, SUPPLY)
         short = short and least_cost(solver, state, True) > 0
     if short and solved:
-        solved = share_shedding(solver, state, levels.claims, bulk.connections.sharing)
+        solved = share_shedding(solver, state, present.shares)
     lost = solved and write_shortfall(bulk, now, state, found, row, short)
-    if with_stores and solved:
+    if stores is not None and tight and solved:
         for bus in range(len(state.demand_mw) * short):
             state.demand_mw[bus] = max(state.demand_mw[bus] - state.shed_mw[bus], 0.0)
         solved = level(stores, levels, solver, state, step, hours, CHARGE)
@@ -293,15 +295,29 @@ def _set_store_limits(bulk: Bulk, stores: Stores, present: Present, step: int) -
 
 
 @compiled
+def _advance_stores(
+    bulk: Bulk, stores: Stores | None, present: Present, found: Shortfalls, row: int, done: Done
+) -> int:
+    """Run the stores through a span. Returns the next row of ``found``."""
+    if stores is None:
+        return row
+    levels, step, hours = present.levels, done.step, (done.end - done.start) * done.step_h
+    advance(stores, levels, step, done.start * done.step_h, hours, present.state.tie_mw)
+    if done.end == step + 1:
+        end_step(stores, levels, step, step == len(bulk.units.run) - 1)
+    return _record_lapses(bulk, stores, levels, found, row, done)
+
+
+@compiled
 def _record_lapses(
-    bulk: Bulk, stores: Stores, levels: Levels, found: Shortfalls, row: int, at: Lapse
+    bulk: Bulk, stores: Stores, levels: Levels, found: Shortfalls, row: int, at: Done
 ) -> int:
     """Record put-off demand that is lost. In a stepped simulation it makes its whole step short."""
     stepped, is_written = bulk.chains.stepped, bulk.chains.stepped and at.outcome == _SHORT
     for r, mwh in enumerate(levels.lapsed_mwh):
         if mwh > 0 and not is_written:
             found.replicate[row], found.leaving_per_h[row] = at.year, 0.0
-            found.start[row], found.end[row] = at.time - stepped, at.time
+            found.start[row], found.end[row] = at.end - stepped, at.end
             fill(found.shed_mw[row], 0.0)
             fill(found.limit_price[row], 0.0)
             for i in range(found.isolated.shape[1]):

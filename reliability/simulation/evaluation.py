@@ -6,7 +6,7 @@ import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import BusState
-from reliability.network.sharing import Claims, claims_for, share_shedding
+from reliability.network.sharing import EvenShares, share_shedding, shares_for
 from reliability.network.solvers import (
     Solver,
     connect,
@@ -48,13 +48,13 @@ class Evaluator:
         self.inputs = inputs
         self.solver, self.state = working_copy(inputs.solver, inputs.state)
         self.now = availability_for(inputs.bulk, self.state)
-        self.claims = claims_for(inputs.network.size)
+        self.shares = shares_for(inputs.network)
 
     def shortfalls(self, samples: Samples) -> Shortfalls:
         """A row for each sample that loses load, with the sample's number as its ``replicate``."""
         bulk, state = self.inputs.bulk, self.state
         found = shortfalls_for(bulk, len(samples.step))
-        rows = _evaluate(bulk, self.solver, self.now, state, self.claims, samples, found)
+        rows = _evaluate(bulk, self.solver, self.now, state, self.shares, samples, found)
         if rows < 0:
             raise unsolved(self.inputs.network, state)
         return found.take(slice(rows))
@@ -73,13 +73,13 @@ def _evaluate(
     solver: Solver,
     now: Availability,
     state: BusState,
-    claims: Claims,
+    shares: EvenShares | None,
     samples: Samples,
     found: Shortfalls,
 ) -> int:
     """Returns the number of rows written, or -1 if the solver fails."""
     bulk, solver, now, state = borrowed((bulk, solver, now, state))
-    claims, samples, found = borrowed((claims, samples, found))
+    shares, samples, found = borrowed((shares, samples, found))
     row = 0
     for sample, step in enumerate(samples.step):
         set_states(bulk.connections, len(bulk.units.bus), now, samples.state[sample])
@@ -92,9 +92,7 @@ def _evaluate(
             price_limits(solver, state)
             for limit, price in enumerate(state.limit_price):
                 found.limit_price[row, limit] = price
-        if np.isnan(short_mw) or (
-            short_mw > 0 and not share_shedding(solver, state, claims, bulk.connections.sharing)
-        ):
+        if np.isnan(short_mw) or (short_mw > 0 and not share_shedding(solver, state, shares)):
             return -1
         if write_shortfall(bulk, now, state, found, row, short_mw > 0):
             found.replicate[row], found.start[row], found.end[row] = sample, step, step + 1

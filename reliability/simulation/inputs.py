@@ -8,7 +8,7 @@ from scipy import sparse
 
 from reliability.model.arguments import Label
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.model.checked import SHARING, Checked
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError
 from reliability.model.profiles import PROFILES, Profiled
 from reliability.model.system import System, checked
@@ -62,7 +62,6 @@ class Connections(NamedTuple):
     forward_mw: Profiled
     reverse_mw: Profiled
     has_supply: Bools
-    sharing: int
 
 
 class Bulk(NamedTuple):
@@ -141,7 +140,6 @@ def inputs_for(
         limits.forward_mw,
         limits.reverse_mw,
         network.most_mw > 0,
-        SHARING.index(c.sharing),
     )
     chains, without_rates = chains_of(network, in_time, repair_times, stepped)
     bulk = Bulk(units, loads, connections, chains)

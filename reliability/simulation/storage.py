@@ -62,7 +62,7 @@ def levels_for(stores: int, buses: int) -> Levels:
         lapsed_mwh,
         budget,
         np.zeros(stores, dtype=bool),
-        claims_for(max(stores, buses)),
+        claims_for(stores),
         claimant,
         np.zeros(buses),
         np.zeros(buses, dtype=bool),
@@ -70,8 +70,10 @@ def levels_for(stores: int, buses: int) -> Levels:
 
 
 @compiled
-def begin_run(stores: Stores, levels: Levels, run: int, alternative: Ints) -> None:
+def begin_run(stores: Stores | None, levels: Levels, run: int, alternative: Ints) -> None:
     """Start the year, if this is its first run, and any new energy budgets."""
+    if stores is None:
+        return
     for r, budget in enumerate(stores.budgets.number[run]):
         if run == 0:
             levels.stored_mwh[r], levels.unfilled[r] = (
@@ -87,8 +89,10 @@ def begin_run(stores: Stores, levels: Levels, run: int, alternative: Ints) -> No
 
 
 @compiled
-def at_rest(stores: Stores, levels: Levels, step: int) -> bool:
+def at_rest(stores: Stores | None, levels: Levels, step: int) -> bool:
     """Whether no store would change while nothing is short."""
+    if stores is None:
+        return True
     for r, kind in enumerate(stores.kind):
         stored_mwh = levels.stored_mwh[r]
         can_fill = stores.charge_mw.constant[r] > 0 or stores.charge_mw.column[r] >= 0

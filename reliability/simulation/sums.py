@@ -136,7 +136,7 @@ def sums_of(
 ) -> Sums:
     """The sums of some shortfalls, which are in order of replicate."""
     weights.onsets[:, ADDED] *= rules.controls_flol
-    channels, limits = found.shed_mw.shape[1], found.limit_price.shape[1]
+    channels = found.shed_mw.shape[1]
     shape = channels, len(QUANTITIES)
     by_channel = ReplicateSums(
         np.zeros(channels, dtype=np.int64),
@@ -145,14 +145,13 @@ def sums_of(
         np.zeros(shape),
         np.zeros((3, channels)),
     )
-    causes = Causes._make([*np.zeros((3, FOLDS, limits)), np.zeros((FOLDS, found.out.shape[1]))])
     fold = (numbers.start + found.replicate) % FOLDS
     days_per_h, price = (
         rules.days / network.system.timeline.step_h,
         np.nan_to_num(iear_per_kwh(network)),
     )
     _add_replicates(found, weights, days_per_h, price, by_channel, np.zeros(shape))
-    _add_causes(found, weights, fold, causes)
+    causes = _causes(found, weights, fold)
     mw = found.shed_mw[:, SYSTEM:]
     values = np.stack(
         [
@@ -219,18 +218,13 @@ def _end_replicate(by_channel: ReplicateSums, own: Floats) -> None:
                 values[q] = 0.0
 
 
-@compiled
-def _add_causes(found: Shortfalls, weights: Weights, fold: Ints, causes: Causes) -> None:
-    found, causes = borrowed((found, causes))
-    for i, own in enumerate(fold):
-        hours = weights.hours[i]
-        for limit, price in enumerate(found.limit_price[i]):
-            if abs(price) > 1e-9:
-                limiting_h = causes.limiting_h if price > 0 else causes.reverse_limiting_h
-                limiting_h[own, limit] += hours
-                causes.eens_saved_per_mw[own, limit] += abs(price) * hours
-        for element, out in enumerate(found.out[i]):
-            if out:
-                causes.eens_while_out[own, element] += (
-                    found.shed_mw[i, SYSTEM] * weights.energy_h[i]
-                )
+def _causes(found: Shortfalls, weights: Weights, fold: Ints) -> Causes:
+    row, limit = np.nonzero(np.abs(found.limit_price) > 1e-9)
+    price, hours = found.limit_price[row, limit], weights.hours[row]
+    by_limit = np.zeros((3, FOLDS, found.limit_price.shape[1]))
+    for sums, values in zip(by_limit, (price > 0, price < 0, np.abs(price)), strict=True):
+        np.add.at(sums, (fold[row], limit), values * hours)
+    row, element = np.nonzero(found.out)
+    while_out = np.zeros((FOLDS, found.out.shape[1]))
+    np.add.at(while_out, (fold[row], element), found.shed_mw[row, SYSTEM] * weights.energy_h[row])
+    return Causes._make([*by_limit, while_out])

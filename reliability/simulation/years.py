@@ -8,6 +8,7 @@ import pandas as pd
 
 from reliability.model.arrays import Bools, Floats, Ints, spans
 from reliability.model.timeline import Timeline
+from reliability.network.sharing import shares_for
 from reliability.network.solvers import unsolved, working_copy
 from reliability.simulation.availability import Shortfalls, availability_for, shortfalls_for
 from reliability.simulation.chronology import UNSOLVED, Present, Years, simulate_years
@@ -69,19 +70,17 @@ def _years(inputs: Inputs, seed: int, numbers: range) -> Years:
 
 
 def _shortfalls(inputs: Inputs, screen: Screen, years: Years) -> Iterator[tuple[range, Shortfalls]]:
-    bulk, stores, (solver, state) = (
-        inputs.bulk,
-        inputs.stores,
-        working_copy(inputs.solver, inputs.state),
-    )
-    levels = levels_for(len(stores.bus), inputs.network.size)
-    present = Present(availability_for(bulk, state), state, levels, margins_for(screen))
-    first, rows = 0, len(stores.bus) + 4_000_000 // (len(state.island) + len(state.forward_mw) + 20)
+    bulk, network, count = inputs.bulk, inputs.network, len(inputs.stores.bus)
+    stores, levels = inputs.stores if count else None, levels_for(count, network.size)
+    solver, state = working_copy(inputs.solver, inputs.state)
+    now = availability_for(bulk, state)
+    present = Present(now, state, levels, margins_for(screen), shares_for(network))
+    first, rows = 0, count + 4_000_000 // (len(state.island) + len(state.forward_mw) + 20)
     while first < len(years.level):
         found = shortfalls_for(bulk, rows)
         reached, used = simulate_years(bulk, stores, screen, years, solver, present, found, first)
         if used == UNSOLVED:
-            raise unsolved(inputs.network, state)
+            raise unsolved(network, state)
         if reached == first:
             rows *= 2
         else:
