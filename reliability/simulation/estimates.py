@@ -30,7 +30,7 @@ _NEED_RATES = (
 _MAXIMA = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h")
 # Fewer replicates with a loss than this say little about their own error.
 LEAST_HITS = 30
-_HLOLE, _FLOL = QUANTITIES.index("hlole"), QUANTITIES.index("flol")
+_HLOLE, _LOLE, _FLOL = (QUANTITIES.index(name) for name in ("hlole", "lole", "flol"))
 _NOTHING = Figure.exactly(0)
 
 
@@ -137,8 +137,11 @@ class Estimator:
         errors = np.sqrt(figures.covariance.diagonal().clip(0)).tolist()
         largest = by_channel.largest[row] / n
         if self.one_step and self.timeline.steps > 1:
-            # Any short sample might have begun at the edge of its step, which counts for much.
-            largest[_FLOL] = max(largest[_FLOL], largest[_HLOLE] / self.timeline.step_h)
+            # Any short sample might have begun at the edge of its step, or have fallen on the
+            # riskiest step of a day. Either counts for much, and may not have been seen yet.
+            steps = largest[_HLOLE] / self.timeline.step_h
+            largest[_FLOL] = max(largest[_FLOL], steps)
+            largest[_LOLE] = max(largest[_LOLE], steps * self.days.max())
         for i, (name, value, error) in enumerate(
             zip(QUANTITIES, mean.tolist(), errors, strict=True)
         ):
@@ -152,7 +155,7 @@ class Estimator:
                 sampled = estimate(value, error, n, largest[i])
             elif name in control and by_channel.hits[SYSTEM] >= LEAST_HITS:
                 # The network added to none of the many losses seen: under 3 in as many are different.
-                more = 3 * control[name].value / by_channel.hits[SYSTEM]
+                more = 3 * max(control[name].value / by_channel.hits[SYSTEM], largest[i])
                 sampled = Figure(0.0, 0.0, more, more / 3)
             else:
                 sampled = unseen(self.worst(name, channel), n)
@@ -207,6 +210,8 @@ class Estimator:
         figure, by_day = at_likely_peaks, daily.middle.sum(axis=0) / totals.replicates
         if not self.certain and totals.by_channel.hits[ADDED if self.control else SYSTEM]:
             figure = between_folds(daily.low.sum(axis=1), daily.high.sum(axis=1), totals.fold_sizes)
+            # The riskiest steps have at least the risk of the likely ones.
+            figure = figure._replace(upper=max(figure.upper, at_likely_peaks.upper))
         if self.single_bus is None:
             return figure, by_day
         least = self.single_bus.daily_risk()[:1]

@@ -89,9 +89,11 @@ def for_network(inputs: Inputs, single_bus: Steps) -> Mixture:
     one_more_out = np.ones(len(chains.share))
     failed = chains.start[len(c.fleet) : len(c.fleet) + len(rate)] + 1
     one_more_out[failed] = 1 + 1 / max(rate[rate < 1].sum(), 1e-6)
-    milder, even = _tilted_odds(inputs, step, 0.5), np.ones(len(net_mw))
+    full, milder = _tilted_odds(inputs, step), _tilted_odds(inputs, step, 0.5)
+    even = np.ones(len(net_mw))
     parts: list[tuple[float, Floats, Floats]] = [
-        (1, risk, _tilted_odds(inputs, step)),
+        (1, risk, full),
+        (1, by_rank, full),
         (2, by_rank**2, milder),
         (1, by_rank, milder * one_more_out),
         (1, even, one_more_out),

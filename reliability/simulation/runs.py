@@ -16,6 +16,9 @@ from reliability.simulation.sums import ADDED, SYSTEM, Sums, Totals
 
 # So many replicates would have shown a network that adds much to the exact figures.
 _LEAST_CONTROLLED = 10_000
+# Under importance weights, most of what a network adds can come from one sample in thousands. Until
+# some of those have been seen, the standard error looks far smaller than it is.
+_LEAST_WEIGHTED = 100_000
 _Extra = TypeVar("_Extra")
 
 
@@ -55,6 +58,7 @@ def sampled(
     check_executor(run.executor)
     target = None if run.target_cv is None else number(run.target_cv, "target_cv", positive=True)
     totals, deadline = estimator.totals(), time.monotonic() + run.time_limit_s
+    least = _LEAST_WEIGHTED if estimator.reach > 1 and not estimator.inputs.single_bus else 0
     with (
         closing(in_order(job, tasks, run.executor)) as results,
         progress_bar("sampling", None if target else run.replicates, f" {unit}") as bar,
@@ -66,7 +70,7 @@ def sampled(
                 bar.update(sums.replicates)
             if totals.replicates >= 1.3 * max(estimator.progress, default=0):
                 estimator.progress[totals.replicates] = estimator.figures(totals)["eens"]
-            if target and _is_precise(totals, estimator, target):
+            if target and totals.replicates >= least and _is_precise(totals, estimator, target):
                 return totals, []
             if time.monotonic() > deadline:
                 break
@@ -92,7 +96,7 @@ def _notes(totals: Totals, estimator: Estimator, target_cv: float | None, unit: 
             f"No loss was sampled in {count:,} {unit}. The risk is not zero: the upper limits hold with "
             "95 % confidence. Sample more, or use variance_reduction."
         )
-    elif target_cv:
+    elif target_cv and not _is_precise(totals, estimator, target_cv):
         notes.append(
             f"The EENS did not reach a standard error of {target_cv:g} of it in {count:,} {unit}."
         )

@@ -16,7 +16,8 @@ def week(rbts):
 
 @pytest.mark.parametrize(
     ("variance_reduction", "samples"),
-    [(None, 2000), ("control", 2000), ("tilt", 1000), ("importance", 100), ("importance", 2000)],
+    [(None, 2000), ("control", 2000), ("tilt", 1000)]
+    + [("importance", samples) for samples in (100, 300, 2000)],
 )
 def test_intervals_cover_the_exact_values(week, variance_reduction, samples):
     (system, exact), covered = week, dict.fromkeys(("eens", "hlole", "lole", "flol"), 0)
