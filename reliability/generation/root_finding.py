@@ -1,6 +1,7 @@
 """Finding the load at which a rising risk meets a target."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -84,7 +85,7 @@ def located(risk: Callable[[float], Figure], target: float, grid: Grid) -> Cross
 
     def last(side: int) -> int:
         """The last point at which the value (0), the lower (1) or the upper (2) limit is within."""
-        stride = max(1, round(grid.stride_mw * grid.per_mw))
+        stride, first_try = max(1, round(grid.stride_mw * grid.per_mw)), True
         while True:
             # Where no loss was seen, the upper limit is a formality that says nothing of this point.
             beyond = [
@@ -114,8 +115,9 @@ def located(risk: Callable[[float], Figure], target: float, grid: Grid) -> Cross
                 return most
             if not inside and (min(seen) == least or not seen[min(seen)].value):
                 return least - 1
-            at(min(max(seen) + stride, most) if inside else max(min(seen) - stride, least))
-            stride *= 2
+            ahead = min(stride, _points_ahead(seen, side, target)) if first_try else stride
+            at(min(max(seen) + ahead, most) if inside else max(min(seen) - ahead, least))
+            stride, first_try = 2 * stride, False
 
     at(min(max(round(grid.start_mw * grid.per_mw), least), most))
     value = last(0)
@@ -136,6 +138,15 @@ def located(risk: Callable[[float], Figure], target: float, grid: Grid) -> Cross
         )
 
     return Crossing(mw(value), mw(lower), mw(upper), error)
+
+
+def _points_ahead(seen: dict[int, Figure], side: int, target: float) -> int:
+    """How far beyond the points seen a sampled risk should have crossed, by extrapolation."""
+    first, last = seen[min(seen)], seen[max(seen)]
+    if not (first.std_error > 0 and 0 < first[side] < last[side] < math.inf and target > 0):
+        return sys.maxsize
+    slope = math.log(last[side] / first[side]) / (max(seen) - min(seen))
+    return 1 + int(min(abs(math.log(target / end[side])) for end in (first, last)) / slope)
 
 
 def carried_gain(reference: Curve, other: Curve, grid: Grid) -> Crossing:

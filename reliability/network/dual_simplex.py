@@ -21,7 +21,7 @@ class Simplex(NamedTuple):
     """The tableau of ``rows`` rows over ``columns`` variables, each row's own value after them.
 
     Row ``i`` reads ``table[i] @ value = 0``, with a 1 at its variable ``basic[i]``. The costs are
-    reduced costs. The ratios and the heap serve the ratio test.
+    reduced costs. The last three fields are working space.
     """
 
     table: Floats
@@ -75,18 +75,22 @@ def add_row(lp: Simplex, rows: int, columns: int, low: float, high: float) -> No
 @compiled
 def optimize(lp: Simplex, rows: int, columns: int, noise: float) -> bool:
     """Fill ``value`` with the optimum. False if the rows cannot be met, or it does not end."""
-    size, value = columns + rows, lp.value
+    size, value, nonzero = columns + rows, lp.value, lp.heap
     for _ in range(100 + 30 * rows):
         for j in range(size):
             sign = lp.cost[j] if lp.cost[j] else lp.second_cost[j]
             value[j] = lp.high[j] if sign < 0 else lp.low[j] if sign > 0 else value[j]
         for i in range(rows):
             value[lp.basic[i]] = 0.0
-        worst, leaving = 0.0, -1
+        # Few variables are away from 0, and only they add to the rows. No basic variable has an
+        # entry in another's row.
+        worst, leaving, count = 0.0, -1, 0
+        for j in range(size):
+            nonzero[count] = j
+            count += value[j] != 0
         for i in range(rows):
-            # Other basic variables have no entry in this row, so their values do not matter.
             own, total = lp.basic[i], 0.0
-            for j in range(size):
+            for j in nonzero[:count]:
                 total -= lp.table[i, j] * value[j]
             value[own] = total
             beyond = total - min(max(total, lp.low[own]), lp.high[own])
@@ -110,14 +114,19 @@ def _entering(lp: Simplex, leaving: int, size: int, beyond: float, noise: float)
     will end at their other bound, and the one that finishes it enters.
     """
     row, count, left = lp.table[leaving], 0, abs(beyond)
+    most = most_second = np.inf
     for j in range(size):
         away = 1.0 if lp.value[j] < lp.high[j] else -1.0
-        effect = row[j] * away * np.sign(beyond)
-        if effect > _LEAST_PIVOT and lp.high[j] > lp.low[j] and j != lp.basic[leaving]:
-            # Rounded, so that noise cannot decide what the second cost should.
-            lp.ratio[j] = np.rint(abs(lp.cost[j]) / effect * 1e10)
-            lp.second_ratio[j] = away * lp.second_cost[j] / effect
+        effect, width = row[j] * away * np.sign(beyond), lp.high[j] - lp.low[j]
+        # Rounded, so that noise cannot decide what the second cost should.
+        ratio, second = np.rint(abs(lp.cost[j]) / effect * 1e10), away * lp.second_cost[j] / effect
+        # A column that can finish the job alone rules out all that cost more.
+        cheaper = (ratio < most) | ((ratio == most) & (second < most_second))
+        if cheaper & (effect > _LEAST_PIVOT) & (width > 0) & (j != lp.basic[leaving]):
+            lp.ratio[j], lp.second_ratio[j] = ratio, second
             lp.heap[count], count = j, count + 1
+            if effect * width >= left:
+                most, most_second = ratio, second
     for top in range(count // 2 - 1, -1, -1):
         _sift(lp, top, count)
     while count:

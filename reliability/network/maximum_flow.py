@@ -23,6 +23,7 @@ class Arcs(NamedTuple):
     A bus owns the arcs from ``first[bus]`` on. ``of_limit`` is the arc in whose direction a branch or
     an interface counts its flow. ``shedding_order`` lists the buses, least worth first. An arc's
     ``rated_mw`` is that of its branches, and its ``capacity_mw`` also keeps within its interface.
+    ``was_out`` marks the branches that were out when the islands were last labelled; it starts at -1.
     The last three fields are working space.
     """
 
@@ -35,6 +36,7 @@ class Arcs(NamedTuple):
     shedding_order: Ints
     rated_mw: Floats
     capacity_mw: Floats
+    was_out: Ints
     residual_mw: Floats
     queue: Ints
     towards: Ints
@@ -70,6 +72,7 @@ def arcs_of(network: Network) -> Arcs | None:
         np.argsort(network.worth),
         np.zeros(len(arcs)),
         np.zeros(len(arcs)),
+        np.full(len(ends), -1),
         np.zeros(len(arcs)),
         np.zeros(network.size, dtype=np.int64),
         np.zeros(network.size, dtype=np.int64),
@@ -90,7 +93,12 @@ def connect(arcs: Arcs, state: BusState) -> bool:
             capacity_mw[arc] += state.forward_mw[limit]
             capacity_mw[back] += state.reverse_mw[limit]
             arcs.rated_mw[arc], arcs.rated_mw[back] = capacity_mw[arc], capacity_mw[back]
-    label_islands(arcs.from_bus, arcs.to_bus, state.in_service, state.island)
+    changed = branches == 0  # Then no mark could tell that nothing is labelled yet.
+    for branch in range(branches):
+        changed |= arcs.was_out[branch] != 1 - state.in_service[branch]
+        arcs.was_out[branch] = 1 - state.in_service[branch]
+    if changed:
+        label_islands(arcs.from_bus, arcs.to_bus, state.in_service, state.island)
     return True
 
 
