@@ -1,15 +1,12 @@
 """Generation adequacy beside gen-adequacy and assetra. Takes about three minutes."""
 
-import os
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from peers import assetra_study, gen_adequacy_indices
-from timing import best, compare, in_own_process, seconds
+from timing import best, compare, first_run_seconds, in_own_process, seconds
 
 import reliability as rel
 
@@ -34,14 +31,6 @@ def growth(size):
     indices(rel.System(*fleet(200)))
     units, load = fleet(size, years=40)
     return seconds(lambda: indices(rel.System(units, load)))
-
-
-def command(*words):
-    with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
-        return seconds(
-            lambda: subprocess.run(words, check=True, capture_output=True, env=environment)
-        )
 
 
 def main():
@@ -79,8 +68,8 @@ def main():
     )
 
     script = str(Path(sys.executable).with_name("reliability"))
-    ours = np.median([command(script, "assess", "ieee_rts") for _ in range(7)])
-    peer = np.median([command(sys.executable, "-c", "import pandas") for _ in range(7)])
+    ours = np.median([first_run_seconds(script, "assess", "ieee_rts") for _ in range(7)])
+    peer = np.median([first_run_seconds(sys.executable, "-c", "import pandas") for _ in range(7)])
     print(f"reliability assess ieee_rts: {ours / peer:.3g} times importing pandas")
 
 

@@ -1,7 +1,9 @@
 """Sampling beside assetra and pandapower."""
 
+import sys
+
 from peers import assetra_study, rundcopp_seconds
-from timing import best, compare
+from timing import best, compare, first_run_seconds
 
 import reliability as rel
 
@@ -15,3 +17,6 @@ if __name__ == "__main__":
     )
     ours = best(lambda: rel.simulation.sample_states(rts, samples=2_000_000), 2) / 2e6
     compare("RTS, a state with the DC network", ours, "rundcopp", rundcopp_seconds())
+    for study in ("composite.assess(s)", "simulation.sequential(s, years=100)"):
+        script = f"import reliability as rel; s = rel.cases.rbts(); rel.{study}"
+        print(f"a first {study}: {first_run_seconds(sys.executable, '-c', script):.3g} s")

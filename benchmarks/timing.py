@@ -1,6 +1,9 @@
 """Timing and memory, measured the same way by every benchmark."""
 
 import multiprocessing
+import os
+import subprocess
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +19,15 @@ def best(job, rounds=5):
     """The shortest of several runs, after one that warms the kernels."""
     job()
     return min(seconds(job) for _ in range(rounds))
+
+
+def first_run_seconds(*words):
+    """The time of a command that finds no compiled kernels."""
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        return seconds(
+            lambda: subprocess.run(words, check=True, capture_output=True, env=environment)
+        )
 
 
 def _measured(job, arguments):

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, choice, listed, warn
@@ -109,9 +108,8 @@ class Checked:
                 "first_year and last_year are not used, so everything counts as in service; "
                 "select a year with system.for_year(...)."
             )
-        weeks = units.frame.get("maintenance_weeks")
         planless = not self.maintenance and not units.frame.attrs.get(NO_MAINTENANCE)
-        if planless and weeks is not None and (pd.to_numeric(weeks, errors="coerce") > 0).any():
+        if planless and self.fleet.needs_maintenance:
             notes.append(
                 "maintenance_weeks is unused, as there is no maintenance plan; "
                 "give maintenance=generation.plan_maintenance(system)."

@@ -35,6 +35,8 @@ class Fleet:
     groups: Names
     # Each unit's place among the groups, or -1.
     group: Ints
+    # Whether any unit has ``maintenance_weeks``.
+    needs_maintenance: bool
     # Units that stand for a whole block of dependent ones, with its states.
     blocks: Mapping[int, States] = field(default_factory=dict)
     states: States = field(init=False)
@@ -88,6 +90,7 @@ def read_fleet(units: TableLike) -> Fleet:
     row_names = table.names("unit", "G")
     row = frozen(np.repeat(np.arange(len(table)), count.astype(np.int64)))
     groups, group = table.classes("group")
+    weeks = pd.to_numeric(table.frame.get("maintenance_weeks", 0), errors="coerce")
     return Fleet(
         table,
         row,
@@ -99,6 +102,7 @@ def read_fleet(units: TableLike) -> Fleet:
         {int(i): multi_state[row[i]] for i in np.flatnonzero(exempt[row])},
         groups,
         frozen(group[row]),
+        bool(np.any(weeks > 0)),
     )
 
 

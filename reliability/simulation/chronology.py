@@ -106,19 +106,20 @@ def simulate_years(
         for run, run_end in enumerate(years.run_end):
             begin_run(stores, levels, run, years.alternative[year])
             mark_stale(now)
-            resting, changed = at_rest(stores, levels, int(time)), True
+            resting, changed, understated = at_rest(stores, levels, int(time)), True, False
             while time < run_end:
                 step = int(time)
                 if changed:
                     set_safe_loads(bulk, screen, margins, now, solver, state, step)
+                    understated = False
                 change_at = histories.time[next_change] if next_change < last_change else np.inf
 
                 # Screen; and if that does not settle the span, dispatch and record.
                 end = time
                 if resting:
-                    end = min(
-                        safe_until(screen, margins, years.level[year], multiplier, step), run_end
-                    )
+                    ahead = min(change_at, run_end)
+                    end = safe_until(screen, margins, years.level[year], multiplier, step, ahead)
+                    end = min(end, run_end)
                 dispatched, outcome = end <= time < change_at, _SECURE
                 if dispatched:
                     if row + len(levels.stored_mwh) + 2 > len(found.start):
@@ -155,10 +156,10 @@ def simulate_years(
                     row += 1
 
                 # Let components change. The span ends with the first change that could matter.
-                end, changed = max(end, time), False
+                end, changed = max(end, time), dispatched and understated
                 while next_change < last_change and histories.time[next_change] <= end:
                     c, new = histories.component[next_change], histories.state[next_change]
-                    old, zone = now.state[c], screen.zone[c]
+                    old, zone, gain = now.state[c], screen.zone[c], -1.0
                     now.state[c] = new
                     if rate_step == step:
                         rate_per_h += leaving_per_h(units, chains, c, new, step)
@@ -176,7 +177,10 @@ def simulate_years(
                             # A common outage may hold units and loads anywhere.
                             mark_stale(now)
                             changed = True
-                    changed |= not screen.by_bus
+                    # More capacity leaves a network's safe load safe. It is found afresh only
+                    # once it has failed to settle a span.
+                    changed |= not screen.by_bus and gain < 0
+                    understated |= not screen.by_bus
                     upsets_flows = dispatched and not screen.is_steady[c]
                     if (
                         changed

@@ -215,7 +215,8 @@ def mean_transitions(chains: Chains, hours: float) -> float:
     """About how many changes of state a period has."""
     follows = chains.rate_row >= 0
     constant = ~follows.repeat(np.diff(chains.start))
-    count = float((chains.probability * chains.leaving_per_h) @ constant) * hours
+    # A dot product would wake the threads of BLAS, which then spin through each block of years.
+    count = float((chains.probability * chains.leaving_per_h)[constant].sum()) * hours
     if follows.any():
         rate = chains.outage_rate
         repairs = rate.mean(axis=1)[chains.rate_row[follows]] * hours / chains.mttr_h[follows]

@@ -17,7 +17,7 @@ from reliability.runtime.compiling import compiled
 from reliability.simulation.availability import Availability, set_supply, unit_share
 from reliability.simulation.inputs import Bulk, Inputs
 
-STRIDE = 32
+STRIDE = 128
 
 
 class Screen(NamedTuple):
@@ -120,17 +120,28 @@ def set_safe_loads(
 
 
 @compiled
-def safe_until(screen: Screen, margins: Margins, level: int, multiplier: float, step: int) -> int:
-    """The step up to which the present safe loads suffice: this one, the next, or the next stride."""
-    safe_mw, needed_mw, exposed = margins.safe_mw, margins.needed_mw, False
-    for zone in range(len(safe_mw)):
-        needed_mw[zone] = screen.peak_mw[level, step // STRIDE, zone]
-        exposed |= safe_mw[zone] < needed_mw[zone]
-    if not exposed:
-        return (step // STRIDE + 1) * STRIDE
-    exposed = False
-    for zone in range(len(safe_mw)):
-        load_mw = screen.load_mw[step, zone] * multiplier + screen.added_mw[zone]
-        needed_mw[zone] = load_mw - screen.output_mw[step, zone]
-        exposed |= safe_mw[zone] < needed_mw[zone]
-    return step if exposed else step + 1
+def safe_until(
+    screen: Screen, margins: Margins, level: int, multiplier: float, step: int, ahead: float
+) -> int:
+    """The step up to which the present safe loads suffice. The search ends once it is past ``ahead``.
+
+    ``needed_mw`` is left as that of the last stride or step that was looked at.
+    """
+    safe_mw, needed_mw = margins.safe_mw, margins.needed_mw
+    while True:
+        exposed, stride_end = False, (step // STRIDE + 1) * STRIDE
+        for zone in range(len(safe_mw)):
+            needed_mw[zone] = screen.peak_mw[level, step // STRIDE, zone]
+            exposed |= safe_mw[zone] < needed_mw[zone]
+        while exposed and step < stride_end:
+            for zone in range(len(safe_mw)):
+                load_mw = screen.load_mw[step, zone] * multiplier + screen.added_mw[zone]
+                needed_mw[zone] = load_mw - screen.output_mw[step, zone]
+                if safe_mw[zone] < needed_mw[zone]:
+                    return step
+            step += 1
+            if step >= ahead:
+                return step
+        step = stride_end
+        if step >= ahead:
+            return step
