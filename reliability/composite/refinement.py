@@ -35,6 +35,8 @@ _FIRST_THRESHOLD = 1e-5
 _SOLVING, _SOLVING_BY_POINT, _TOPOLOGY = 50.0, 150.0, 60.0
 # After a round of so many programmes, the deeper ones leave the frequencies as they are.
 _PROGRAMMES_WITH_FREQUENCY = 1_000_000
+# The work of a round grows as about this power of the factor by which the threshold falls.
+_WORK_POWER = 0.55
 Judge = Callable[[Tally], Mapping[str, Figure]]
 
 
@@ -277,9 +279,9 @@ def _next_threshold(
             max(math.log(before.gap / gap) / math.log(before.threshold / threshold), 0.2), 1
         )
     wanted = min(gap / (0.75 * tolerance), 1e30) ** (1 / power) if tolerance else math.inf
-    # The work grows more slowly than the threshold falls.
     affordable, foreseeable = (
-        max(times, 0) ** (1 / 0.55) for times in (0.7 * rounds_left, max(15, 40_000 / programmes))
+        max(times, 0) ** (1 / _WORK_POWER)
+        for times in (0.8 * rounds_left, max(15, 40_000 / programmes))
     )
     affordable = min(affordable, math.sqrt(threshold / unaffordable) if unaffordable else math.inf)
     if affordable < 1.2:
@@ -289,6 +291,9 @@ def _next_threshold(
     foreseeable = min(foreseeable, 1e5 if len(history) > 2 else 300)
     # Stopping just short of the goal would mean doing nearly all of that work again.
     factor = max(wanted, 1.5) if wanted <= 2 * foreseeable else min(foreseeable, wanted / 20)
+    if factor**_WORK_POWER > rounds_left / 4:
+        # After such a round there would be no time for a much deeper one, so this is the last.
+        factor = max(factor, wanted)
     return threshold / min(factor, affordable) if threshold > 1e-100 else 0.0
 
 

@@ -119,7 +119,7 @@ class _Grid:
 def _refined(grid: _Grid, tables: Sequence[Distribution], exact_mw: float | None) -> Floats:
     units = grid.units
     span_mw = max(units.outage_mw[:, units.start[1:] - 1].sum(axis=1).max(), 1e-6)
-    steps = np.arange(len(units.outage_mw))
+    steps: Ints = np.arange(len(units.outage_mw))
     sums = np.empty((2, len(tables[0].weights) + 1, *grid.reserve_mw.shape))
     width = max(256, 8 * len(units))
     while True:

@@ -180,7 +180,7 @@ def _of_parts(sheet: Sheet, found: TimeColumns, options: FileOptions) -> Times:
             parts["day"],
             (code, [f"{n // 10_000}-{n // 100 % 100:02}-{n % 100:02}" for n in distinct]),
         )
-    seconds = np.zeros(len(offset_s), dtype=np.int64)
+    seconds: Ints = np.zeros(len(offset_s), dtype=np.int64)
     marks: str | None = "start"
     within = next((name for name in _WITHIN if name in parts), None)
     if found.clocks:

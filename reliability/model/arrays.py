@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
+Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -15,6 +15,11 @@ HOURS_PER_YEAR = 8760.0
 # Until it has freed one large block, glibc hands working memory back to the system after every
 # call. Faulting it in again takes a third of the time of an assessment. This block is never touched.
 np.empty(30_000_000, dtype=np.uint8)
+
+
+def unsigned(indices: Ints) -> Ints:
+    """Indices that a kernel need not check for a count from the end."""
+    return indices.astype(np.uint32)
 
 
 def tie_mw(installed_mw: float) -> float:

@@ -245,7 +245,7 @@ class Table:
 
     def members(self, column: str, names: Names) -> list[Ints]:
         """The positions in ``names`` of a column of lists, or of names joined by semicolons."""
-        rows = []
+        rows: list[Ints] = []
         for i, cell in enumerate(self.cells(column)):
             if isinstance(cell, str):
                 cell = [cell] if cell in names else [p for p in cell.split(";") if p.strip()]

@@ -51,7 +51,7 @@ def bus_state(
         spare_mw,
         price,
         np.zeros(len(forward_mw)),
-        np.zeros(buses, dtype=np.int64),
+        np.zeros(buses, dtype=np.uint32),
         tie_mw,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints, unsigned
 from reliability.runtime.compiling import compiled
 
 
@@ -62,16 +62,16 @@ def factors_for(size: int, one: Ints, other: Ints) -> Factors:
     row_of = np.array([row for rows in below for row in sorted(rows)], dtype=np.int64)
     by_row, by_node = np.argsort(row_of, kind="stable"), np.argsort(near, kind="stable")
     return Factors(
-        np.r_[0, count.cumsum()],
-        row_of.astype(np.uint32),
+        unsigned(np.r_[0, count.cumsum()]),
+        unsigned(row_of),
         np.zeros(len(row_of)),
         np.zeros(size),
-        np.searchsorted(row_of[by_row], np.arange(size + 1)),
-        by_row,
-        np.arange(size).repeat(count)[by_row],
-        np.searchsorted(near[by_node], np.arange(size + 1)),
-        np.tile(joining, 2)[by_node],
-        far[by_node],
+        unsigned(np.searchsorted(row_of[by_row], np.arange(size + 1))),
+        unsigned(by_row),
+        unsigned(np.arange(size).repeat(count)[by_row]),
+        unsigned(np.searchsorted(near[by_node], np.arange(size + 1))),
+        unsigned(np.tile(joining, 2)[by_node]),
+        unsigned(far[by_node]),
         np.zeros(size, dtype=bool),
         np.ones(size, dtype=bool),
         np.zeros(size),

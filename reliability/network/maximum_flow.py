@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Floats, Ints, unsigned
 from reliability.network.bus_state import FLEXIBLE_COST, BusState, fill, label_islands
 from reliability.network.topology import Network
 from reliability.runtime.compiling import compiled
@@ -60,12 +60,12 @@ def arcs_of(network: Network) -> Arcs | None:
     place = {arc: i for i, arc in enumerate(arcs)}
 
     def numbers(values: list[int]) -> Ints:
-        return np.array(values, dtype=np.int64)
+        return unsigned(np.array(values))
 
     return Arcs(
-        network.from_bus.copy(),
-        network.to_bus.copy(),
-        np.searchsorted(numbers([a for a, _, _ in arcs]), np.arange(network.size + 1)),
+        unsigned(network.from_bus),
+        unsigned(network.to_bus),
+        unsigned(np.searchsorted([a for a, _, _ in arcs], np.arange(network.size + 1))),
         numbers([b for _, b, _ in arcs]),
         numbers([place[b, a, k] for a, b, k in arcs]),
         numbers([place[arc] for arc in directed]),
@@ -74,7 +74,7 @@ def arcs_of(network: Network) -> Arcs | None:
         np.zeros(len(arcs)),
         np.full(len(ends), -1),
         np.zeros(len(arcs)),
-        np.zeros(network.size, dtype=np.int64),
+        np.zeros(network.size, dtype=np.uint32),
         np.zeros(network.size, dtype=np.int64),
     )
 

@@ -42,7 +42,7 @@ class Claims(NamedTuple):
 
 
 def claims_for(count: int) -> Claims:
-    return Claims(np.zeros(count, dtype=np.int64), *np.zeros((6, count)))
+    return Claims(np.zeros(count, dtype=np.uint32), *np.zeros((6, count)))
 
 
 class EvenShares(NamedTuple):

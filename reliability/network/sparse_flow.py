@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Floats, Ints, unsigned
 from reliability.network.bus_state import BusState, fill, label_islands
 from reliability.network.factorization import (
     Factors,
@@ -82,10 +82,11 @@ def circuit_of(network: Network) -> tuple[Circuit, Monitors]:
     node = elimination_order(size, group[network.from_bus], group[network.to_bus])[group]
     ends = node[network.from_bus], node[network.to_bus]
     circuit = Circuit(
-        network.from_bus.copy(),
-        network.to_bus.copy(),
-        node,
-        *ends,
+        unsigned(network.from_bus),
+        unsigned(network.to_bus),
+        unsigned(node),
+        unsigned(ends[0]),
+        unsigned(ends[1]),
         nominal,
         nominal.copy(),
         network.shift_mw.copy(),
@@ -99,8 +100,8 @@ def circuit_of(network: Network) -> tuple[Circuit, Monitors]:
     terms, ratio = sparse.csr_matrix(limits.members[limited]), (x * nominal)[bound]
     monitors = Monitors(
         np.r_[np.flatnonzero(limited), np.full(len(ratio), -1)],
-        np.r_[terms.indptr, terms.nnz + 1 + np.arange(len(ratio))].astype(np.int64),
-        np.r_[terms.indices, np.flatnonzero(bound)].astype(np.int64),
+        unsigned(np.r_[terms.indptr, terms.nnz + 1 + np.arange(len(ratio))]),
+        unsigned(np.r_[terms.indices, np.flatnonzero(bound)]),
         np.r_[terms.data, 1 - ratio],
         np.r_[terms.data, -ratio],
         np.zeros(terms.shape[0] + len(ratio)),
@@ -141,9 +142,9 @@ def set_flows(c: Circuit, monitors: Monitors) -> None:
     solve_angles(c.factors, angle)
     for m in range(len(monitors.limit)):
         flow_mw = 0.0
-        for term in range(np.uint64(monitors.first[m]), np.uint64(monitors.first[m + 1])):
-            member = np.uint64(monitors.branch[term])
-            across = angle[np.uint64(c.from_node[member])] - angle[np.uint64(c.to_node[member])]
+        for term in range(monitors.first[m], monitors.first[m + 1]):
+            member = monitors.branch[term]
+            across = angle[c.from_node[member]] - angle[c.to_node[member]]
             flow_mw += monitors.matrix_weight[term] * c.susceptance[member] * across
             flow_mw += monitors.bypass_weight[term] * c.bypass_mw[member]
         monitors.flow_mw[m] = flow_mw

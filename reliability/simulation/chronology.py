@@ -234,7 +234,8 @@ def _first_deadline(
     """The end of a span, brought forward to when put-off demand could first fall due."""
     if stores is None:
         return end
-    for r in range(0 if stepped else len(stores.bus)):
+    # Shiftable demand comes last among the stores.
+    for r in range(len(stores.bus) if stores.kind[-1] == SHIFTABLE and not stepped else 0):
         due = min(levels.due_h[r] / step_h, time + stores.max_delay_h[r] / step_h)
         end = max(due, time + 1e-9) if due < end - 1e-9 else end
     return end

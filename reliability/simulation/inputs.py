@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from reliability.model.arguments import Label
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints, unsigned
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError
 from reliability.model.profiles import PROFILES, Profiled
@@ -179,11 +179,11 @@ def _units(network: Network) -> Units:
     steady = steady[np.argsort(network.unit_bus[steady], kind="stable")]
     return Units(
         Profiled.of(c.fleet.capacity_mw, profiles),
-        network.unit_bus.copy(),
+        unsigned(network.unit_bus),
         Profiled.of(np.zeros(network.size), firm_mw),
         np.array(sorted(profiles.keys() - held), dtype=np.int64),
-        steady,
-        np.searchsorted(network.unit_bus[steady], np.arange(network.size + 1)),
+        unsigned(steady),
+        unsigned(np.searchsorted(network.unit_bus[steady], np.arange(network.size + 1))),
         run,
         serving,
     )

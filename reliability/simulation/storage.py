@@ -213,19 +213,19 @@ def level(
     for bus in range(len(state.capacity_mw) if kind == SUPPLY else 0):
         state.capacity_mw[bus] = levels.generation_mw[bus]
     for r, bus in enumerate(stores.bus):
-        room_mw = _room_mw(stores, levels, r, step, hours)
         if kind == SUPPLY:
             # Inflow that cannot be stored would be spilled, so it is as free as generation.
             most_mw = _most_mw(stores, levels, r, step, hours)
+            room_mw = _room_mw(stores, levels, r, step, hours) if levels.inflow_mw[r] else 0.0
             free_mw = min(max(levels.inflow_mw[r] - room_mw, 0.0), most_mw)
             levels.inflow_mw[r], levels.output_mw[r] = levels.inflow_mw[r] - free_mw, 0.0
             state.capacity_mw[bus] += free_mw
             mw, per_mw, way = most_mw - free_mw, 1.0, -1.0
+        elif levels.output_mw[r] or levels.starved[bus]:
+            continue
         else:
-            mw = min(levels.charge_mw[r], room_mw - levels.inflow_mw[r]) * (
-                levels.output_mw[r] == 0
-            )
-            mw *= not levels.starved[bus]
+            room_mw = _room_mw(stores, levels, r, step, hours)
+            mw = min(levels.charge_mw[r], room_mw - levels.inflow_mw[r])
             per_mw, way = stores.charge_efficiency[r] * stores.discharge_efficiency[r], 1.0
         if mw > 0:
             power_mw = levels.power_mw[r] if levels.power_mw[r] > 0 else mw

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints, unsigned
 from reliability.model.profiles import Profiled
 from reliability.network.topology import Network
 
@@ -67,7 +67,9 @@ def stores_of(network: Network, run: Ints) -> Stores:
     initial_mwh = column("initial_mwh", np.inf)
     return Stores(
         np.repeat([LIMITED_UNIT, STORAGE, SHIFTABLE], counts),
-        np.concatenate([network.unit_bus[units], *(table.bus.clip(0) for table in tables)]),
+        unsigned(
+            np.concatenate([network.unit_bus[units], *(table.bus.clip(0) for table in tables)])
+        ),
         np.r_[units, len(c.fleet) + len(network.elements) + np.arange(sum(counts[1:]))],
         profiled("power_mw", 0.0),
         profiled("charge_mw", 0.0),
