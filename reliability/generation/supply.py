@@ -24,8 +24,6 @@ from reliability.model.errors import InputError
 from reliability.model.unit_states import NET_FLOW, PROBABILITY, SPLIT_FLOW, common_step_mw
 
 _KEPT_STATES = 5_000_000
-# A fleet that never changes serves all steps, so they need no list.
-_ALL = np.zeros(0, dtype=np.int64)
 Tables = Sequence[Distribution]
 
 
@@ -105,15 +103,14 @@ class Supply:
     def only_tables(self) -> Tables:
         """The table, or its two bounds, of a fleet that does not change."""
         if not self._kept:
-            self._kept = [
-                (_StepGroup(_ALL, 0, 0), [recursion.build() for recursion in self.recursions])
-            ]
+            (group,) = self._step_groups()
+            self._kept = [(group, [recursion.build() for recursion in self.recursions])]
         return self._kept[0][1]
 
     def _step_groups(self) -> list[_StepGroup]:
         v, every = self.variation, np.arange(self.system.timeline.steps)
         if v is None:
-            return [_StepGroup(_ALL, 0, 0)]
+            return [_StepGroup(every, 0, 0)]
         after, before = v.fleet_of_step, np.roll(v.fleet_of_step, 1)
         groups = [
             _StepGroup(steps, after[steps[0]], after[steps[0]]) for steps in _groups(every, after)

@@ -167,7 +167,7 @@ def _place(system: System, bus: Ints, share: Floats) -> Floats | None:
     from reliability.network.topology import network_of
 
     buses = checked(system).buses
-    if not buses or len(buses.names) < 2 or (bus < 0).any():
+    if not buses or len(buses.names) < 2 or system.branches is None or (bus < 0).any():
         return None
     if not np.isin(bus, network_of(system, "transport").load_buses).all():
         return None

@@ -40,12 +40,13 @@ def test_the_capacity_needed_just_meets_the_target(target, limit):
     assert per_year(firm(FLEET, needed.value - 0.01), target) > limit
 
 
+@pytest.mark.parametrize("system", [FLEET, FLEET.replace(load=LOAD.round())])
 @pytest.mark.parametrize(("target", "limit"), TARGETS)
-def test_the_peak_that_can_be_carried_just_meets_the_target(target, limit):
-    peak_mw = planning.peak_carrying_capability(FLEET, **{target: limit}).value
-    assert per_year(FLEET.with_peak_load(peak_mw), target) <= limit * (1 + 1e-9)
-    assert per_year(FLEET.with_peak_load(peak_mw + 0.01), target) > limit
-    margin = planning.reserve_margin(FLEET, **{target: limit})
+def test_the_peak_that_can_be_carried_just_meets_the_target(system, target, limit):
+    peak_mw = planning.peak_carrying_capability(system, **{target: limit}).value
+    assert per_year(system.with_peak_load(peak_mw), target) <= limit * (1 + 1e-9)
+    assert per_year(system.with_peak_load(peak_mw + 0.01), target) > limit
+    margin = planning.reserve_margin(system, **{target: limit})
     assert margin.value == pytest.approx(100 * (1035 / peak_mw - 1))
 
 
@@ -119,6 +120,14 @@ def test_credits_by_group():
     larger = FLEET.replace(units=UNITS.assign(capacity_mw=[*UNITS.capacity_mw[:9], 201]))
     assert credits.marginal["solar"] == pytest.approx(generation.elcc(FLEET, larger), rel=0.02)
     assert credits.marginal["solar"] < credits.average["solar"] < credits.average["gas"] < 0.95
+
+
+def test_buses_without_branches_have_the_credits_of_one_bus():
+    zones = FLEET.replace(
+        units=UNITS.assign(bus=["A", "B"] * 5), buses={"name": ["A", "B"], "peak_load_mw": 1}
+    )
+    credits = planning.group_credits(zones)
+    pd.testing.assert_frame_equal(credits, planning.group_credits(FLEET), atol=1e-5)
 
 
 def test_a_store_has_a_credit_and_no_group_has_more_than_its_capacity():
