@@ -55,7 +55,8 @@ class Enumerated(Curve):
         from reliability.composite.assessment import bounded
 
         load = self.system.load * scale + added_mw * self.share
-        system, options = self.system.replace(load=load), self.options
+        # Who is short does not change the system's risk, and this rule is the quickest.
+        system, options = self.system.replace(load=load, sharing="priority"), self.options
         result = bounded(
             system, options.precision / 100, self.flow, max(options.left_s, 10), options.executor
         )
