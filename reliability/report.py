@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -234,7 +233,7 @@ def _inputs(case: Case) -> Iterator[str]:
 
 def _pictures(
     case: Case, result: Result, tables: dict[str, pd.DataFrame]
-) -> Iterator[tuple[str, Callable[..., Any], float]]:
+) -> Iterator[tuple[str, Callable[..., object], float]]:
     if isinstance(case, system.System):
         c = system.checked(case)
         if "weak_points" in tables and c.branches and len(c.branches.names) <= 150:
@@ -261,7 +260,7 @@ def _pictures(
             yield "One-line diagram", partial(plot.one_line, case, result), 6
 
 
-def _picture(name: str, draw: Callable[..., Any], height: float) -> str:
+def _picture(name: str, draw: Callable[..., object], height: float) -> str:
     figure, data = (
         extra("matplotlib.figure", "plot").Figure((6.4, height), layout="constrained"),
         io.BytesIO(),
@@ -271,7 +270,7 @@ def _picture(name: str, draw: Callable[..., Any], height: float) -> str:
     return f'<img alt="{name}" src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float | int | np.number) and not isinstance(value, bool):
         text = "" if value != value else f"{value:.6g}" if isinstance(value, float) else value
         return f'<td class="n">{text}</td>'

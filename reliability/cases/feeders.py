@@ -1,7 +1,5 @@
 """The distribution systems of the Roy Billinton Test System."""
 
-from typing import Any
-
 from reliability.cases.bulk import tables
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import whole
@@ -49,10 +47,10 @@ def rbts_feeders(bus: int) -> DistributionSystem:
     return DistributionSystem(**case)
 
 
-def _bus_3() -> dict[str, Any]:
+def _bus_3() -> dict[str, object]:
     kinds = {point: row[1:] for row in _CLASSES for point in row[0]}
-    components: list[dict[str, Any]] = []
-    loads: list[dict[str, Any]] = []
+    components: list[dict[str, object]] = []
+    loads: list[dict[str, object]] = []
 
     def add(
         name: str, kind: str, start: str, end: str, rate: float = 0, repair_h: float = 0

@@ -1,7 +1,7 @@
 """Choosing contingencies: by order, by probability, or from a list."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Catalogue:
         repair = sum(self.outages[i].repair_per_h for i in contingency)
         return float(probability.prod()), float(departure.sum()), float(repair)
 
-    def listed(self, outages: Iterable[Any]) -> list[Contingency]:
+    def listed(self, outages: Iterable[Label | Iterable[Label]]) -> list[Contingency]:
         """The contingencies that the user names. A named unit is fully out."""
         network, chosen = self.base.network, []
         fully_out = {

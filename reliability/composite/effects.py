@@ -8,7 +8,7 @@ import pandas as pd
 
 from reliability.composite.catalogue import Catalogue
 from reliability.composite.operation import Operation, intact_flows, starting_output_mw
-from reliability.model.arguments import Label
+from reliability.model.arguments import Label, NumbersByName
 from reliability.model.errors import choice
 from reliability.model.system import System
 from reliability.network.capability import solver_of_states
@@ -47,10 +47,10 @@ def contingencies(
     max_units_out: int | None = 0,
     *,
     min_probability: float = 0.0,
-    outages: Iterable[Any] | None = None,
+    outages: Iterable[Label | Iterable[Label]] | None = None,
     flow: str = "dc",
     step: int | None = None,
-    dispatch_mw: Any = None,
+    dispatch_mw: NumbersByName | None = None,
     shedding: str = "least",
     area: Label | Iterable[Label] | None = None,
 ) -> pd.DataFrame:
@@ -84,10 +84,10 @@ def deterministic_indices(
     max_units_out: int | None = 0,
     *,
     min_probability: float = 0.0,
-    outages: Iterable[Any] | None = None,
+    outages: Iterable[Label | Iterable[Label]] | None = None,
     flow: str = "dc",
     step: int | None = None,
-    dispatch_mw: Any = None,
+    dispatch_mw: NumbersByName | None = None,
     shedding: str = "least",
     area: Label | Iterable[Label] | None = None,
 ) -> DeterministicIndices:
@@ -109,7 +109,7 @@ def _analysed(
     selection: tuple[Any, ...],
     flow: str,
     step: int | None,
-    dispatch_mw: Any,
+    dispatch_mw: NumbersByName | None,
     shedding: str,
     area: Label | Iterable[Label],
 ) -> tuple[pd.DataFrame, pd.Series]:

@@ -1,9 +1,8 @@
 """What an outage does before the operators act (EPRI EL-1773, section 4.2.4)."""
 
-from typing import Any
-
 import numpy as np
 
+from reliability.model.arguments import NumbersByName
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError
 from reliability.network.flows import Flows, UpdatedFlows, cut_off_by
@@ -12,7 +11,7 @@ from reliability.network.state import by_name, capability_of, curtailment_of
 from reliability.network.topology import Snapshot
 
 
-def starting_output_mw(base: Snapshot, dispatch_mw: Any) -> Floats:
+def starting_output_mw(base: Snapshot, dispatch_mw: NumbersByName | None) -> Floats:
     """Each unit's output before any outage: as given, or the dispatch with the widest margin."""
     network, load_mw = base.network, float(base.load_mw.sum())
     if dispatch_mw is not None:

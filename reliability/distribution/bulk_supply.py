@@ -1,9 +1,8 @@
 """What the levels above a distribution system add (Rouina 2012, equations 4.1 to 4.6)."""
 
-from typing import Any
-
 import numpy as np
 
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.feeders import Feeders
@@ -53,7 +52,9 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
     return added * HOURS_PER_YEAR / supply.period_h
 
 
-def subtransmission_outages(feeders: Feeders, outages: Any) -> tuple[Ints, Floats, Floats]:
+def subtransmission_outages(
+    feeders: Feeders, outages: TableLike | None
+) -> tuple[Ints, Floats, Floats]:
     """The main ``source`` that each outage cuts off, or -1 for all of them; its rate; and its hours."""
     table, sources = Table("subtransmission", [] if outages is None else outages), feeders.sources
     source = table.references("source", sources.names, required=False)

@@ -4,7 +4,7 @@ A fault trips every protective device round it that has a source behind it, whic
 Outages that overlap come from the cut sets of each set of loops, taken as a station.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import Any
 
@@ -52,7 +52,7 @@ class Mesh:
             self.segment[self.graph.edges.other[edge]]
         )
 
-    def fed(self, without: Any, edges: Any = ()) -> set[int]:
+    def fed(self, without: Collection[int], edges: Collection[int] = ()) -> set[int]:
         """The segments that keep a path to a source, without some segments and edges."""
         left = nx.restricted_view(
             self.segments, without, [(*self.ends(edge), edge) for edge in edges]

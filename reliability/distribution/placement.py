@@ -68,7 +68,7 @@ def place_switch(
     )
     sites = [(c.names.labels[row], end) for row in rows for end in ("upstream", "downstream")]
 
-    def changed(site: tuple[Any, str]) -> DistributionSystem:
+    def changed(site: tuple[Label, str]) -> DistributionSystem:
         row = c.names.find(site[0], "components")
         column = (
             "from_node"
@@ -94,7 +94,7 @@ def place_tie(
     grid: DistributionSystem,
     index: str = "saidi",
     *,
-    pairs: Iterable[Sequence[Any]] | None = None,
+    pairs: Iterable[Sequence[Label]] | None = None,
     switching_h: float = 1.0,
     capacity_mw: float = np.inf,
 ) -> pd.DataFrame:
@@ -108,7 +108,7 @@ def place_tie(
         if len({known.find(node, "pairs") for node in pair}) != 2:
             raise InputError(f"pairs: {shown(pair)} is not two nodes")
 
-    def changed(pair: tuple[Any, Any]) -> DistributionSystem:
+    def changed(pair: tuple[Label, Label]) -> DistributionSystem:
         return grid.replace(
             components=_with_device(
                 grid.components,
@@ -145,12 +145,12 @@ def _far_ends(f: Feeders) -> list[Label]:
     )
 
 
-def _with_row(table: pd.DataFrame, **row: Any) -> pd.DataFrame:
+def _with_row(table: pd.DataFrame, **row: object) -> pd.DataFrame:
     return pd.concat([table, pd.DataFrame([{"name": _NEW, **row}])], ignore_index=True)
 
 
 def _with_device(
-    table: pd.DataFrame, kind: str, one: Any, other: Any, switching_h: float, **more: Any
+    table: pd.DataFrame, kind: str, one: Label, other: Label, switching_h: float, **more: object
 ) -> pd.DataFrame:
     return _with_row(
         table,

@@ -1,8 +1,7 @@
 """Every generation adequacy index of a system."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from reliability.generation.energy_limits import dispatched_risk
 from reliability.generation.intermittent import drawn_units
 from reliability.generation.risk import Risk, forecast_mw
 from reliability.generation.supply import Supply
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats, Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import listed, warn
@@ -32,7 +32,7 @@ _METHOD = "generation adequacy"
 _CLOSE = 1e-3
 
 
-def assess(system: System, *, intermittent: Any = ()) -> Result:
+def assess(system: System, *, intermittent: Label | Iterable[Label] = ()) -> Result:
     """The generation adequacy of a system, with its network taken as a single bus.
 
     The result is exact, unless the capacities make an exact table too large; then it has proven

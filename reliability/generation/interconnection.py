@@ -3,8 +3,6 @@
 The neighbour serves its own load first and sends what is left, up to the capacity of the ties.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -15,6 +13,7 @@ from reliability.generation.outage_tables import outage_table
 from reliability.generation.recursion import convolve_listed, product
 from reliability.generation.risk import NO_RISK, Risk, forecast_mw
 from reliability.generation.supply import Supply
+from reliability.model.arguments import TableLike
 from reliability.model.arrays import Floats, tie_mw
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, number
@@ -27,7 +26,11 @@ _CONVENTIONS = ("spare_reserve", "allan_1986")
 
 
 def assisting_unit(
-    neighbour: System, ties: Any, *, load_mw: float | None = None, convention: str = "spare_reserve"
+    neighbour: System,
+    ties: float | Unit | TableLike,
+    *,
+    load_mw: float | None = None,
+    convention: str = "spare_reserve",
 ) -> Unit:
     """The neighbour as one multi-state unit, at a steady load: by default its peak.
 
@@ -57,7 +60,11 @@ def assisting_unit(
 
 
 def assess_assisted(
-    system: System, neighbour: System, ties: Any, *, convention: str = "spare_reserve"
+    system: System,
+    neighbour: System,
+    ties: float | Unit | TableLike,
+    *,
+    convention: str = "spare_reserve",
 ) -> Result:
     """The indices of ``system`` with a neighbour's help, following both loads step by step.
 
@@ -85,7 +92,7 @@ def assess_assisted(
     return result_of(own, supply, risk, *notes)
 
 
-def _ties(ties: Any) -> Distribution:
+def _ties(ties: float | Unit | TableLike) -> Distribution:
     if np.isscalar(ties):
         ties = [Unit(number(ties, "ties"), 0)]
     elif isinstance(ties, pd.DataFrame | dict):

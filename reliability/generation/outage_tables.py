@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,7 +89,7 @@ class OutageTable:
             raise InputError(f"expected an OutageTable, got {shown(other)}")
         return OutageTable(joined([self._parts, other._parts]), self._names + other._names)
 
-    def remove(self, unit: Any) -> "OutageTable":
+    def remove(self, unit: Label | Unit) -> "OutageTable":
         """The table without one unit, given by its name or as an equal :class:`Unit`.
 
         The table is built anew from the other units, since undoing the recursion (equation A-4)

@@ -7,10 +7,8 @@ the far tail keeps all its digits.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from reliability.generation import kernels, lattice
 from reliability.generation.outage_distribution import Distribution, nothing
@@ -81,7 +79,7 @@ class Recursion:
         )
         return buffers[side, :, lo:hi].copy(), dropped
 
-    def each(self, fleets: NDArray[Any], onto: Distribution) -> Iterator[Distribution]:
+    def each(self, fleets: Ints, onto: Distribution) -> Iterator[Distribution]:
         """The distribution of each row of ``fleets``, whose entries are units, or -1 for none.
 
         What a run of rows has in common is added once for the whole run. That costs a few builds

@@ -10,11 +10,10 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from reliability.generation import stepwise
 from reliability.model.arrays import Bools, Floats, Ints
@@ -116,7 +115,7 @@ class Variation:
                 kept[unit], together = values[unit], joint
         return kept
 
-    def _pool(self, steady: Ints, values: Mapping[int, Ints], first: Ints) -> NDArray[Any]:
+    def _pool(self, steady: Ints, values: Mapping[int, Ints], first: Ints) -> Ints:
         """Gather every version of every unit in the tables. Returns those of each run of steps."""
         plain = ~np.isin(self.seldom, list(values))
         parts = [self.listed.take(np.r_[steady, self.seldom[plain]])]

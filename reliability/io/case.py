@@ -24,7 +24,7 @@ from reliability.model import distribution_system
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, choice, listed, suggestion
 from reliability.model.input_table import Table, key
-from reliability.model.load import DailyPeaks, DurationCurve
+from reliability.model.load import DailyPeaks, DurationCurve, LoadLike
 from reliability.model.profiles import PROFILES
 from reliability.model.system import System
 
@@ -285,7 +285,7 @@ def load_arguments(frame: pd.DataFrame, timing: Mapping[str, Any]) -> dict[str, 
     return {"load": load, "step_h": step_h if untimed else None, "years": years}
 
 
-def _load(frame: pd.DataFrame) -> Any:
+def _load(frame: pd.DataFrame) -> LoadLike:
     if "daily_peak_mw" in frame:
         return DailyPeaks(frame.rename(columns={"daily_peak_mw": "load_mw"}))
     times = {name: frame[name] for name in ("exceeded_h", "exceeded_days") if name in frame}

@@ -1,11 +1,10 @@
 """What the readers of other tools' formats share."""
 
 from collections.abc import Mapping, Sequence, Sized
-from typing import Any
 
 import pandas as pd
 
-from reliability.model.arguments import Label
+from reliability.model.arguments import Label, TableLike
 from reliability.model.errors import InputError, listed, warn
 from reliability.model.input_table import Table, key
 from reliability.model.system import System
@@ -17,7 +16,7 @@ class LeftOut:
     def __init__(self, source: object) -> None:
         self.source, self.items = source, list[str]()
 
-    def note(self, what: str, which: Any = True) -> None:
+    def note(self, what: str, which: object = True) -> None:
         """``which`` lists those concerned, or says whether there are any."""
         if isinstance(which, Sized) and len(which):
             self.items.append(f"{what} ({listed(list(which), 4)})")  # type: ignore[call-overload]
@@ -30,7 +29,11 @@ class LeftOut:
 
 
 def with_outages(
-    table: pd.DataFrame, outages: Any, argument: str, every_name: Sequence[Label], left: LeftOut
+    table: pd.DataFrame,
+    outages: TableLike | None,
+    argument: str,
+    every_name: Sequence[Label],
+    left: LeftOut,
 ) -> pd.DataFrame:
     """Add outage data: one dict for all rows, or a table by ``name``, by ``group``, or with a row for
     each of ``every_name``. A row that is not among those may go without, and then never fails.

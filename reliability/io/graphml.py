@@ -8,7 +8,7 @@ import pandas as pd
 
 from reliability.io.case import PathLike, naming_files
 from reliability.io.sheets import checked_file
-from reliability.model.arguments import TableLike
+from reliability.model.arguments import Label, TableLike
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, shown
 from reliability.model.feeder_tables import KINDS, SOURCE_KINDS
@@ -35,7 +35,7 @@ def connection_tables(path: PathLike) -> dict[str, pd.DataFrame]:
         for node, data in graph.nodes(data=True)
     }
     wires, parts = nx.utils.UnionFind(), []
-    pins: dict[Any, list[Any]] = {
+    pins: dict[Label, list[Any]] = {
         node: []
         for node, data in shapes.items()
         if data.get("kind") in KINDS and data["kind"] != "busbar"
@@ -69,7 +69,7 @@ def connection_tables(path: PathLike) -> dict[str, pd.DataFrame]:
     }
     joined = nx.Graph([wires[a], wires[b]] for _, (a, b) in parts)
     joined.add_nodes_from(wires[node] for node in shapes if node not in pins)
-    numbers: dict[Any, int] = {}
+    numbers: dict[Label, int] = {}
     for start in (*(wires[node] for node in sources), *joined):
         for point in nx.dfs_preorder_nodes(joined, start) if start not in numbers else ():
             numbers[point] = len(numbers) + 1
@@ -105,7 +105,7 @@ def read_graphml(path: PathLike, *, defaults: TableLike | None = None) -> Distri
         return DistributionSystem(**tables, defaults=defaults)
 
 
-def _data(attributes: dict[str, Any], otherwise: Any) -> dict[str, Any]:
+def _data(attributes: dict[str, object], otherwise: Any) -> dict[str, object]:
     data = {
         name.strip().lower(): value for name, value in attributes.items() if value not in ("", None)
     }

@@ -1,7 +1,6 @@
 """MATPOWER case files. They are parsed, never run."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice
 from reliability.model.grid import BASE_MVA
 from reliability.model.input_table import Table
+from reliability.model.load import LoadLike
 from reliability.model.system import System
 
 # The leading columns of each table. A dash is one that is not read.
@@ -33,7 +33,7 @@ def read_matpower(
     *,
     unit_outages: TableLike | None = None,
     branch_outages: TableLike | None = None,
-    load: Any = None,
+    load: LoadLike | None = None,
     rating: str = "A",
     unlimited_mw: float | None = None,
 ) -> System:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from reliability.io.case import PathLike, naming_files
 from reliability.io.dss_script import Script
 from reliability.io.foreign import LeftOut
-from reliability.model.arguments import TableLike
+from reliability.model.arguments import NumbersByName, TableLike
 from reliability.model.arrays import Bools
 from reliability.model.distribution_system import TABLES, DistributionSystem, feeders_of
 from reliability.model.errors import InputError, listed, warn
@@ -63,7 +64,9 @@ class _Device(NamedTuple):
 
 
 def read_opendss(
-    path: PathLike, defaults: TableLike | None = None, customers: Any = None
+    path: PathLike,
+    defaults: TableLike | None = None,
+    customers: ArrayLike | NumbersByName | None = None,
 ) -> DistributionSystem:
     """The feeders of an OpenDSS script. Components have names such as "Line.l1"; nodes are buses.
 

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from reliability.io.foreign import LeftOut
 from reliability.io.transmission import Transmission
-from reliability.model.arguments import TableLike
+from reliability.model.arguments import Label, NumbersByName, TableLike
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, listed, shown, warn
 from reliability.model.grid import BASE_MVA
 from reliability.model.input_table import Table
+from reliability.model.load import LoadLike
 from reliability.model.system import System
 from reliability.runtime.extras import extra
 
@@ -46,7 +48,7 @@ def from_pandapower(
     *,
     unit_outages: TableLike | None = None,
     branch_outages: TableLike | None = None,
-    load: Any = None,
+    load: LoadLike | None = None,
 ) -> System:
     """A transmission system. Elements are named by table and index, such as "gen 3"; buses by index.
 
@@ -104,7 +106,7 @@ def from_pandapower(
 
 
 def feeders_from_pandapower(
-    net: Any, *, defaults: TableLike, customers: Any = None
+    net: Any, *, defaults: TableLike, customers: ArrayLike | NumbersByName | None = None
 ) -> DistributionSystem:
     """A distribution system. ``defaults`` gives outage data by kind, as for ``DistributionSystem``.
 
@@ -176,10 +178,10 @@ def feeders_from_pandapower(
     return grid
 
 
-def _switch_rows(switches: pd.DataFrame) -> tuple[list[dict[str, Any]], dict[Any, Any]]:
+def _switch_rows(switches: pd.DataFrame) -> tuple[list[dict[str, object]], dict[Label, Any]]:
     """Switches as components, and the node at which a branch now ends for each place that has some."""
-    rows: list[dict[str, Any]] = []
-    behind: dict[Any, Any] = {}
+    rows: list[dict[str, object]] = []
+    behind: dict[Label, Any] = {}
     for switch in switches.itertuples():
         place, between_buses = (switch.kind, switch.element, switch.bus), switch.kind == "bus"
         far = switch.element if between_buses else f"behind switch {switch.Index}"

@@ -60,7 +60,7 @@ def read_pras(path: PathLike) -> System:
     return system
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode().rstrip("\0 ") if isinstance(value, bytes) else str(value)
 
 

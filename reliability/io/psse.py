@@ -16,6 +16,7 @@ from reliability.io.transmission import Transmission, with_finite_capacity
 from reliability.model.arguments import TableLike
 from reliability.model.errors import choice
 from reliability.model.grid import BASE_MVA
+from reliability.model.load import LoadLike
 from reliability.model.system import System
 
 _ISOLATED, _NO_LIMIT_MW = 4, 9999
@@ -28,7 +29,7 @@ def read_psse(
     *,
     unit_outages: TableLike | None = None,
     branch_outages: TableLike | None = None,
-    load: Any = None,
+    load: LoadLike | None = None,
     rating: str = "A",
     unlimited_mw: float | None = None,
 ) -> System:

@@ -215,14 +215,14 @@ def _plain(cell: str, escaped: bool) -> str | None:
     return (_unguarded(cell) if escaped else cell) or None
 
 
-def _list(cell: str | None, decimal: str) -> Any:
+def _list(cell: str | None, decimal: str) -> object:
     with suppress(ValueError):
         if cell and cell.startswith("["):
             return _tuples(json.loads(cell))
     return cell and cell.replace(decimal, ".")
 
 
-def _tuples(value: Any) -> Any:
+def _tuples(value: object) -> object:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 

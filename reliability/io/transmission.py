@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from reliability.io.case import naming_files
 from reliability.io.foreign import LeftOut, warn_of_congestion, with_outages
 from reliability.model.arguments import Label, TableLike
 from reliability.model.errors import InputError, listed, number, shown, warn
+from reliability.model.load import LoadLike
 from reliability.model.system import TABLES, System
 
 
@@ -33,7 +35,7 @@ class Transmission:
     def add_buses(self, names: Any, voltage_kv: Any) -> None:
         self._buses.append(pd.DataFrame({"name": list(names), "voltage_kv": list(voltage_kv)}))
 
-    def add_demand(self, buses: TableLike, mw: Any) -> None:
+    def add_demand(self, buses: TableLike, mw: ArrayLike) -> None:
         self._demand.append(pd.Series(np.asarray(mw, dtype=float), list(buses)))
 
     def add_units(self, table: pd.DataFrame) -> None:
@@ -47,7 +49,7 @@ class Transmission:
         self._switches.append(table.assign(forced_outage_rate=0.0))
 
     def system(
-        self, unit_outages: TableLike, branch_outages: TableLike, load: Any, **more: Any
+        self, unit_outages: TableLike, branch_outages: TableLike, load: LoadLike | None, **more: Any
     ) -> System:
         """A bus whose net demand is negative gets a unit that never fails."""
         buses, source = _joined(self._buses), self.left.source

@@ -20,7 +20,7 @@ from reliability.io.sheets import WORKBOOKS
 from reliability.model import distribution_system, system
 from reliability.model.errors import InputError, choice, shown
 from reliability.model.input_table import blank
-from reliability.model.load import DailyPeaks, DurationCurve
+from reliability.model.load import DailyPeaks, DurationCurve, LoadLike
 from reliability.results.result import Result
 from reliability.runtime.extras import extra
 
@@ -166,7 +166,7 @@ def _folder_like(path: Path, draft: Path) -> None:
     )
 
 
-def _load_table(load: Any) -> pd.DataFrame:
+def _load_table(load: LoadLike) -> pd.DataFrame:
     if isinstance(load, DurationCurve):
         time = (
             {"exceeded_h": load.exceeded_h}
@@ -181,7 +181,7 @@ def _load_table(load: Any) -> pd.DataFrame:
     )
 
 
-def _native(value: Any) -> Any:
+def _native(value: object) -> object:
     return (
         value.tolist()
         if isinstance(value, np.ndarray | np.generic)
@@ -194,7 +194,7 @@ def _native(value: Any) -> Any:
 def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
     """The header and the rows, in numbers, booleans, text and ``None``."""
 
-    def simple(cell: Any) -> Any:
+    def simple(cell: object) -> object:
         if isinstance(cell, list | tuple | set | np.ndarray):
             return json.dumps(cell, default=_native)
         cell = None if blank(cell) else cell
@@ -205,7 +205,7 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
         yield [simple(cell) for cell in row]
 
 
-def _guarded(cell: Any, marks: str = "=+-@'") -> Any:
+def _guarded(cell: object, marks: str = "=+-@'") -> object:
     """Apostrophes keep a spreadsheet from running text as a formula, and a reader from trimming it."""
     if not isinstance(cell, str):
         return cell

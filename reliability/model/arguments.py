@@ -1,7 +1,7 @@
 """The forms in which users give names and tables."""
 
-from collections.abc import Hashable, Iterable
-from typing import TypeAlias
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -9,6 +9,8 @@ import pandas as pd
 Label: TypeAlias = Hashable
 # A DataFrame, a dict of columns, or rows.
 TableLike: TypeAlias = pd.DataFrame | Iterable[object]
+# A mapping's keys must match exactly, so with ``Label`` here a ``dict[str, float]`` would not pass.
+NumbersByName: TypeAlias = Mapping[Any, float] | pd.Series
 
 
 def one_or_more(names: Label | Iterable[Label]) -> Iterable[Label]:

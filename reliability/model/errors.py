@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reliability.model.arrays import Floats
 
@@ -112,7 +112,7 @@ def whole(value: object, what: str, low: int = 0, high: float = math.inf) -> int
     return int(result)
 
 
-def numbers(values: Any, what: str, low: float = 0.0, high: float = math.inf) -> Floats:
+def numbers(values: ArrayLike, what: str, low: float = 0.0, high: float = math.inf) -> Floats:
     """``values`` as a new array of floats, or an ``InputError`` that names ``what``."""
     try:
         array = np.array(values, dtype=float)
@@ -125,7 +125,7 @@ def numbers(values: Any, what: str, low: float = 0.0, high: float = math.inf) ->
     return array
 
 
-def distribution(values: Any, what: str) -> Floats:
+def distribution(values: ArrayLike, what: str) -> Floats:
     """Probabilities that sum to 1, or an ``InputError`` that names ``what``."""
     array = numbers(values, what, 0, 1)
     if abs(array.sum() - 1) > 1e-9:

@@ -34,7 +34,7 @@ class Feeders:
     """
 
     forest: Forest
-    nodes: Any
+    nodes: pd.Index
     root: Ints
     source: Ints
     live: Bools
@@ -107,7 +107,7 @@ def read_feeders(tables: dict[str, Table]) -> Feeders:
     )
 
 
-def _node_numbers(columns: list[tuple[Ints, Any]]) -> tuple[list[Ints], Any]:
+def _node_numbers(columns: list[tuple[Ints, pd.Index]]) -> tuple[list[Ints], pd.Index]:
     """Number the nodes across some columns, each given as its own numbers and names."""
     names = [distinct for _, distinct in columns]
     if any(own.dtype.kind != "i" for own in names):
@@ -158,7 +158,7 @@ def _chords(c: Components, s: Sources, closed: Ints, mains: Ints, size: int) -> 
     return np.asarray(devices[closes_loop])
 
 
-def _coordinates(table: Table, nodes: Any) -> Floats:
+def _coordinates(table: Table, nodes: pd.Index) -> Floats:
     """By node, x and y; NaN where they are not given."""
     node, found = table.references("node", Names(nodes, "node")), np.full((len(nodes), 2), np.nan)
     table.refuse(pd.Index(node).duplicated(), "node", "{} appears twice")

@@ -165,7 +165,7 @@ def _multi_state_units(table: Table) -> dict[int, Unit]:
     return units
 
 
-def _list(table: Table, row: int, column: str, cell: Any) -> Floats | None:
+def _list(table: Table, row: int, column: str, cell: object) -> Floats | None:
     if cell is None:
         return None
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliability.model.arguments import Label
+from reliability.model.arguments import Label, TableLike
 from reliability.model.arrays import Bools, Floats, Ints, frozen
 from reliability.model.errors import InputError, listed, out_of_range, shown, suggestion
 
@@ -78,7 +78,7 @@ class Names:
 class Table:
     """A private copy of a table, whose columns come out as checked, read-only arrays."""
 
-    def __init__(self, title: str, data: Any) -> None:
+    def __init__(self, title: str, data: TableLike) -> None:
         self.title = title
         if not isinstance(data, pd.DataFrame | Mapping | list | tuple):
             raise InputError(f"expected a table, got {type(data).__name__}", table=title)
@@ -212,7 +212,7 @@ class Table:
         ]
         return frozen(np.array(found, dtype=np.int64))
 
-    def labels(self, column: str) -> tuple[Ints, Any]:
+    def labels(self, column: str) -> tuple[Ints, pd.Index]:
         """A column of names that may repeat: a number for each cell, and the distinct names."""
         self.require(column)
         code, distinct = pd.factorize(self.frame[column] if len(self) else np.zeros(0, dtype=int))

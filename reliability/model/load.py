@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import Floats, frozen
 from reliability.model.errors import InputError, distribution, number, numbers, shown
 from reliability.model.input_table import Table
@@ -24,7 +25,7 @@ class DailyPeaks:
     ``peaks_mw`` is an array, or a Series with a date for each day.
     """
 
-    def __init__(self, peaks_mw: Any) -> None:
+    def __init__(self, peaks_mw: ArrayLike) -> None:
         demand = _read_series(peaks_mw, 24.0, 24.0)
         if demand.bus_mw is not None:
             raise InputError("daily peaks are one value a day, not one for each bus", table="load")
@@ -101,6 +102,12 @@ class DurationCurve:
         return f"<DurationCurve: {len(self.load_mw)} points over {self.period_h:g} h>"
 
 
+# MW in each step, of the system or by bus; or a summary of them.
+LoadLike: TypeAlias = (
+    ArrayLike | pd.Series | pd.DataFrame | Mapping[Any, ArrayLike] | DailyPeaks | DurationCurve
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     """The checked load. With a duration curve, the period is a single step at the curve's peak."""
@@ -108,7 +115,7 @@ class Demand:
     timeline: Timeline
     total_mw: Floats
     bus_mw: Floats | None = None
-    bus_columns: tuple[Any, ...] = ()
+    bus_columns: tuple[Label, ...] = ()
     summary: DailyPeaks | DurationCurve | None = None
 
     def as_given(self) -> Any:
@@ -120,7 +127,7 @@ class Demand:
             return pd.Series(self.total_mw, index, name="load_mw", copy=True)
         return pd.DataFrame(self.bus_mw, index, list(self.bus_columns), copy=True)
 
-    def scaled(self, factor: float) -> Any:
+    def scaled(self, factor: float) -> LoadLike:
         """The load, in the form in which it was given, times ``factor``."""
         load = self.as_given()
         if isinstance(load, DurationCurve):
@@ -129,7 +136,7 @@ class Demand:
         return DailyPeaks(load.peaks_mw * factor) if isinstance(load, DailyPeaks) else load * factor
 
 
-def read_demand(load: Any, step_h: float | None, default_h: float = 1.0) -> Demand:
+def read_demand(load: LoadLike, step_h: float | None, default_h: float = 1.0) -> Demand:
     """Check a load in any of its forms."""
     if isinstance(load, DurationCurve):
         if step_h is not None:

@@ -14,7 +14,7 @@ from reliability.model.checked import Checked, check
 from reliability.model.errors import InputError, number, shown, suggestion, whole
 from reliability.model.fleet import read_fleet, with_units
 from reliability.model.input_table import Table, TableAttribute
-from reliability.model.load import DurationCurve, read_demand
+from reliability.model.load import DurationCurve, LoadLike, read_demand
 from reliability.model.profiles import PROFILES
 from reliability.model.selection import selected
 from reliability.model.service_years import SERVICE_COLUMNS, in_service
@@ -112,7 +112,7 @@ class System:
     def __init__(
         self,
         units: TableLike,
-        load: Any,
+        load: LoadLike,
         buses: TableLike | None = None,
         branches: TableLike | None = None,
         *,

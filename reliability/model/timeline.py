@@ -3,7 +3,6 @@
 import datetime
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -134,7 +133,7 @@ class Timeline:
         table.refuse(off, column, f"{{}} falls inside one of the load's {self.step_h:g} h steps")
         return np.asarray(np.rint(steps), dtype=np.int64)
 
-    def _hours(self, table: Table, row: int, column: str, cell: Any) -> float:
+    def _hours(self, table: Table, row: int, column: str, cell: object) -> float:
         if self.timestamps is None:
             cause = f"{shown(cell)} cannot be placed: the load has no timestamps; use {column}_h"
             raise table.error(row, column, cause)
@@ -168,7 +167,7 @@ def required_years(years: float | None, period_h: float) -> float:
     return years
 
 
-def _stamp(cell: Any) -> pd.Timestamp | None:
+def _stamp(cell: object) -> pd.Timestamp | None:
     """A date in a form that has one reading only."""
     try:
         if isinstance(cell, str):

@@ -5,12 +5,11 @@ where the load matters, a ``step``: by default that of the peak load.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliability.model.arguments import Label, one_or_more
+from reliability.model.arguments import Label, NumbersByName, one_or_more
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, number
 from reliability.model.input_table import Names
@@ -33,7 +32,7 @@ def _branch_index(state: Snapshot) -> pd.Index:
     return pd.Index(state.network.elements.labels[: len(state.in_service)], name="branch")
 
 
-def by_name(values: Any, names: Names, what: str) -> Floats:
+def by_name(values: NumbersByName, names: Names, what: str) -> Floats:
     """Numbers given by name, as an array with zeros for the rest."""
     array = np.zeros(len(names))
     for name, value in dict(values).items():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.generation.root_finding import Crossing, Grid, carried_gain
+from reliability.model.arguments import Label
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, ReliabilityWarning, choice, warn
@@ -174,7 +175,7 @@ def _place(system: System, bus: Ints, share: Floats) -> Floats | None:
     return np.bincount(bus, share, len(buses.names)).astype(float)
 
 
-def _groups(system: Checked) -> dict[Any, tuple[Bools, Bools]]:
+def _groups(system: Checked) -> dict[Label, tuple[Bools, Bools]]:
     """By group, its rows of the units table and of the storage table."""
     units = [
         "ungrouped units" if name is None else name for name in system.fleet.table.cells("group")

@@ -2,12 +2,12 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from reliability.model.arguments import Label
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError, shown
 from reliability.model.input_table import Names, key
 from reliability.model.outage_data import failure_frequency_per_h
@@ -17,6 +17,16 @@ from reliability.network.topology import Network
 _QUANTILES = 4096
 # A hazard of this size is a certainty.
 _SURE = 60.0
+
+
+class Quantiles(Protocol):
+    """A distribution, such as those of ``scipy.stats``."""
+
+    def ppf(self, probabilities: Floats, /) -> Floats: ...
+
+
+# One shape of repair times for all components, or shapes by name.
+RepairTimes: TypeAlias = str | Quantiles | Mapping[Any, str | Quantiles]
 
 
 class Chains(NamedTuple):
@@ -58,7 +68,7 @@ class _States(NamedTuple):
 
 
 def chains_of(
-    network: Network, in_time: bool, repair_times: Any = None, stepped: bool = False
+    network: Network, in_time: bool, repair_times: RepairTimes | None = None, stepped: bool = False
 ) -> tuple[Chains, list[Label]]:
     """The chains, and the names of those whose rates are not known. Those count as 0."""
     c, elements, step_h = network.system, network.elements, network.system.timeline.step_h
@@ -182,7 +192,7 @@ def _guide(hazard: Floats) -> Ints:
     return guide
 
 
-def _repair_times(given: Any, names: Names, able: Any) -> tuple[Ints, Floats]:
+def _repair_times(given: RepairTimes | None, names: Names, able: Bools) -> tuple[Ints, Floats]:
     """Each component's row, and for each row its quantiles and their running sum."""
     row = np.full(len(names), -1)
     tables: list[list[Floats]] = []

@@ -1,7 +1,7 @@
 """A system, read once into the records that the sampling kernels take."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,7 @@ from reliability.model.system import System, checked
 from reliability.network.bus_state import BusState
 from reliability.network.solvers import Solver, prepared
 from reliability.network.topology import Network, network_of
-from reliability.simulation.components import Chains, chains_of
+from reliability.simulation.components import Chains, RepairTimes, chains_of
 from reliability.simulation.stores import Stores, stores_of
 
 
@@ -99,7 +99,11 @@ class Inputs:
 
 
 def inputs_of(
-    system: System, flow: str | None, engine: str, repair_times: Any = None, stepped: bool = False
+    system: System,
+    flow: str | None,
+    engine: str,
+    repair_times: RepairTimes | None = None,
+    stepped: bool = False,
 ) -> Inputs:
     """With ``flow=None`` the network is left out."""
     return inputs_for(
@@ -120,7 +124,7 @@ def network_to_sample(system: System, flow: str | None, engine: str) -> Network:
 
 
 def inputs_for(
-    network: Network, in_time: bool, repair_times: Any = None, stepped: bool = False
+    network: Network, in_time: bool, repair_times: RepairTimes | None = None, stepped: bool = False
 ) -> Inputs:
     c = network.system
     units = _units(network)

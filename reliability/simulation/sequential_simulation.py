@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError, choice, listed, whole
 from reliability.model.system import System
 from reliability.results.indices import UNKNOWN, Figure, Figures
-from reliability.simulation.components import mean_transitions
+from reliability.simulation.components import RepairTimes, mean_transitions
 from reliability.simulation.estimates import Estimator
 from reliability.simulation.inputs import Inputs, inputs_of
 from reliability.simulation.intervals import estimate, unseen
@@ -92,7 +91,7 @@ def sequential(
     *,
     target_cv: float | None = None,
     variance_reduction: str | None = None,
-    repair_times: Any = None,
+    repair_times: RepairTimes | None = None,
     stepped: bool = False,
 ) -> SequentialResult:
     """The indices from simulated years, in continuous time. A year is one pass of the load.

@@ -76,7 +76,7 @@ def attach(
         "branches": c.branches.names.labels if c.branches else [],
         "loads": _buses(c).labels,
     }
-    events: list[dict[str, Any]] = []
+    events: list[dict[str, object]] = []
     taken_names = set(c.common_outages.names.position) if c.common_outages else set()
     for members, (rate, hours) in sums.items():
         kind, position = members[0]
@@ -149,7 +149,7 @@ def _buses(system: Checked) -> Names:
     return system.buses.names
 
 
-def _terminals(c: Checked, bus: int) -> list[tuple[Any, Member]]:
+def _terminals(c: Checked, bus: int) -> list[tuple[Label, Member]]:
     assert c.buses is not None
     lines, others = (
         [],

@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from reliability.model.arguments import Label
 from reliability.model.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from reliability.model.errors import InputError, shown, whole
 from reliability.stations.injection import ComponentStates, lost_terminals
@@ -29,7 +30,7 @@ class Events(NamedTuple):
 
 
 class Cut(NamedTuple):
-    members: tuple[tuple[Any, str], ...]
+    members: tuple[tuple[Label, str], ...]
     lost: Bools
     split: bool
     rate_per_yr: float
@@ -114,7 +115,7 @@ def _with_switching(station: Station, events: Events, order: int) -> list[Cut]:
     switching_h = np.where(station._open, station._data["switching_h"], np.inf)
     cuts = list(_minimal_cuts(station, events, order, station._open))
     for time_h in np.unique(switching_h[station._open])[::-1].tolist():
-        later: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+        later: dict[tuple[object, ...], list[int]] = defaultdict(list)
         for i, cut in enumerate(cuts):
             later[_forced(cut)].append(i)
         for cut in _minimal_cuts(station, events, order, switching_h < time_h):
@@ -134,7 +135,7 @@ def _with_switching(station: Station, events: Events, order: int) -> list[Cut]:
     return cuts
 
 
-def _forced(cut: Cut) -> tuple[Any, ...]:
+def _forced(cut: Cut) -> tuple[object, ...]:
     return tuple((name, "out" if mode == "active" else mode) for name, mode in cut.members)
 
 

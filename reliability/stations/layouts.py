@@ -6,7 +6,6 @@ Terminals are placed in the order given. ``sources`` names those at which supply
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
 
 from reliability.model.arguments import Label
 from reliability.model.errors import InputError, shown
@@ -16,7 +15,7 @@ from reliability.stations.station import Equipment, Station
 
 def _components(
     busbars: list[str], links: list[tuple[str, str]], breaker: Equipment, busbar: Equipment
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     for name, data in (("breaker", breaker), ("busbar", busbar)):
         if not isinstance(data, Equipment):
             raise InputError(f"{name}: {shown(data)} is not an Equipment")
@@ -31,7 +30,7 @@ def _components(
 
 def _terminals(
     names: Sequence[Label], nodes: list[str], sources: Sequence[Label]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     known = Names(list(names), "terminal")
     entering = {
         known.find(name, "sources") for name in ([sources] if isinstance(sources, str) else sources)
