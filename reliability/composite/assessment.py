@@ -22,26 +22,23 @@ from reliability.composite.losses import (
     SYSTEM,
 )
 from reliability.composite.refinement import Budget, refine
+from reliability.composite.suitability import check_size, is_enumerable, is_one_bus, suits_areas
 from reliability.composite.tally import Tally
 from reliability.generation.onset import rise
 from reliability.generation.risk import forecast_mw
 from reliability.generation.supply import Supply
 from reliability.model.arrays import HOURS_PER_YEAR, Floats
-from reliability.model.errors import InputError, ReliabilityWarning, check_executor, number, warn
+from reliability.model.errors import ReliabilityWarning, check_executor, number, warn
 from reliability.model.profiles import PROFILES
 from reliability.model.system import System, checked
 from reliability.network.load_points import bus_table, notes_on, system_indices
-from reliability.network.tableau import suits_tableau
-from reliability.network.topology import Network, network_of, snapshot_of
+from reliability.network.topology import network_of, snapshot_of
 from reliability.results.indices import MAIN, UNKNOWN, Figure, Figures, Steps, total
 from reliability.results.result import Result
 
 BUDGET_S = 120.0
-MAX_BUSES = 3000
-FEW_COMPONENTS, _ENUMERABLE = 22, 100
 # Where the system's indices are known already, enumeration only divides them among the buses.
 _DIVIDING_S = 10.0
-_MAX_BUS_POINTS = 50_000_000
 
 
 def assess(
@@ -80,26 +77,6 @@ def bounded(
     """:func:`assess` as a step of a larger study, which gives its own warnings."""
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
         return Study(system, tolerance, flow, limit_s, executor).result()
-
-
-def failing_components(network: Network) -> int:
-    c = network.system
-    return int(np.count_nonzero(np.r_[c.fleet.outage_rate, network.elements.outage_rate])) + len(
-        c.rate_profiles
-    )
-
-
-def goes_by_step(network: Network) -> bool:
-    """Whether steps differ in more than the level of their load, and so are solved one by one."""
-    c = network.system
-    changes = c.capacity_profiles or c.rate_profiles or c.maintenance or network.share is None
-    return bool(changes) or not suits_tableau(network)
-
-
-def is_enumerable(network: Network) -> bool:
-    """Whether enumeration can be expected to close within seconds."""
-    most = FEW_COMPONENTS if goes_by_step(network) else _ENUMERABLE
-    return failing_components(network) <= most and network.size <= _ENUMERABLE
 
 
 def annualized(system: System) -> System:
@@ -150,7 +127,7 @@ class Study:
         c.require_series("composite.assess")
         c.refuse_storage("composite.assess")
         snapshot_of(network)
-        _check_size(network)
+        check_size(network)
         supply = Supply(replace(c, common_outages=None))
         rate = elements.outage_rate
         unrated = np.isnan(elements.mttr_h) & (rate > 0) & (rate < 1)
@@ -161,11 +138,11 @@ class Study:
         # The single-bus table holds while no common outage takes out a unit.
         self.single_share = float(np.prod(1 - rate[np.diff(elements.units.indptr) > 0]))
         self.progress: dict[int, Figure] = {}
-        self.unconstrained = _is_one_bus(network) and self.single.totals()["eens"].gap == 0
+        self.unconstrained = is_one_bus(network) and self.single.totals()["eens"].gap == 0
         self.areas, limit_s, started = None, self.limit_s, time.time()
         if self.unconstrained:
             limit_s = _DIVIDING_S if time_limit_s is None else limit_s
-        elif by_areas and _suits_areas(network):
+        elif by_areas and suits_areas(network):
             self.areas = areas.area_bounds(system, network, self.tolerance, started + limit_s)
             limit_s = min(limit_s - (time.time() - started), _DIVIDING_S)
         self.tally = self.transitions = Tally.of_nothing_solved(network)
@@ -341,29 +318,3 @@ def _closer(one: Steps, other: Steps) -> Steps:
         probability=both(one.probability, other.probability),
         shortfall_mw=both(one.shortfall_mw, other.shortfall_mw),
     )
-
-
-def _suits_areas(network: Network) -> bool:
-    if failing_components(network) <= FEW_COMPONENTS or not areas.applies(network):
-        return False
-    return areas.closes(network) or not is_enumerable(network)
-
-
-def _is_one_bus(network: Network) -> bool:
-    """Whether the network neither fails nor limits anything."""
-    connected = not network.islands(np.ones(len(network.from_bus), dtype=bool)).any()
-    return bool(
-        connected
-        and not network.elements.outage_rate.any()
-        and np.isinf(network.limits.lowest_mw).all()
-    )
-
-
-def _check_size(network: Network) -> None:
-    c = network.system
-    cells = c.timeline.steps * len(c.weights) * network.size
-    if network.size > MAX_BUSES or cells > _MAX_BUS_POINTS:
-        raise InputError(
-            f"enumeration is limited to {MAX_BUSES:,} buses, and to {_MAX_BUS_POINTS:,} buses times steps "
-            f"times load levels; this has {network.size:,} and {cells:,}. Use simulation.sample_states"
-        )

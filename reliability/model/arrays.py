@@ -3,7 +3,7 @@
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -17,9 +17,9 @@ HOURS_PER_YEAR = 8760.0
 np.empty(30_000_000, dtype=np.uint8)
 
 
-def unsigned(indices: Ints) -> Ints:
+def unsigned(indices: ArrayLike) -> Ints:
     """Indices that a kernel need not check for a count from the end."""
-    return indices.astype(np.uint32)
+    return np.array(indices, dtype=np.uint32)
 
 
 def tie_mw(installed_mw: float) -> float:

@@ -58,17 +58,13 @@ def arcs_of(network: Network) -> Arcs | None:
     directed = [(*pair, k) for pair, k in zip(ends, owner.tolist(), strict=True)] + directed
     arcs = sorted({arc for a, b, k in directed for arc in ((a, b, k), (b, a, k))})
     place = {arc: i for i, arc in enumerate(arcs)}
-
-    def numbers(values: list[int]) -> Ints:
-        return unsigned(np.array(values))
-
     return Arcs(
         unsigned(network.from_bus),
         unsigned(network.to_bus),
         unsigned(np.searchsorted([a for a, _, _ in arcs], np.arange(network.size + 1))),
-        numbers([b for _, b, _ in arcs]),
-        numbers([place[b, a, k] for a, b, k in arcs]),
-        numbers([place[arc] for arc in directed]),
+        unsigned([b for _, b, _ in arcs]),
+        unsigned([place[b, a, k] for a, b, k in arcs]),
+        unsigned([place[arc] for arc in directed]),
         np.argsort(network.worth),
         np.zeros(len(arcs)),
         np.zeros(len(arcs)),

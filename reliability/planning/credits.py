@@ -19,7 +19,7 @@ from reliability.model.profiles import PROFILES
 from reliability.model.system import System, checked, keeping
 from reliability.planning.capacity import installed_mw
 from reliability.planning.curves import OUT_OF_TIME, curve_of, refined, search_method
-from reliability.planning.methods import Options, sampler_for
+from reliability.planning.methods import Options, method_for, sampler_for
 from reliability.planning.targets import Answer, options_of
 from reliability.results.frames import figures_frame
 from reliability.results.indices import UNKNOWN, Figure
@@ -75,7 +75,6 @@ def _elcc(
             "their risks cannot be compared"
         )
     method = search_method(options, base, upgraded)
-    place = place if method.flow == "transport" else None
     if place is not None and method.engine == "bounds" and base.load.ndim == 1:
         method = sampler_for(upgraded, method.flow, "the load is added in some areas only")
     systems, sign = ((upgraded, base), -1) if backwards else ((base, upgraded), 1)
@@ -146,7 +145,8 @@ def _credit(
     row = {"capacity_mw": Figure.exactly(capacity_mw)}
     if not capacity_mw:
         return row | dict.fromkeys(("average_mw", "average", "marginal"), UNKNOWN), ()
-    place = _place(system, bus, mw / capacity_mw)
+    among_areas = method_for(system, options).flow == "transport"
+    place = _place(system, bus, mw / capacity_mw) if among_areas else None
     share = min(0.1, _INCREMENT * system.peak_load_mw / capacity_mw)
     without = system.replace(**keeping(system, ~unit_rows, ~stores))
     larger = _enlarged(system, unit_rows, stores, share)
@@ -168,7 +168,7 @@ def _place(system: System, bus: Ints, share: Floats) -> Floats | None:
     from reliability.network.topology import network_of
 
     buses = checked(system).buses
-    if not buses or len(buses.names) < 2 or system.branches is None or (bus < 0).any():
+    if not buses or len(buses.names) < 2 or (bus < 0).any():
         return None
     if not np.isin(bus, network_of(system, "transport").load_buses).all():
         return None

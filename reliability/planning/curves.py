@@ -69,7 +69,7 @@ def search_method(options: Options, *systems: System) -> Method:
     for system in systems:
         method, c = method_for(system, options), checked(system)
         if method.engine == "bounds":
-            from reliability.composite.assessment import (
+            from reliability.composite.suitability import (
                 FEW_COMPONENTS,
                 failing_components,
                 goes_by_step,

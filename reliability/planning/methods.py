@@ -150,7 +150,7 @@ def method_for(system: System, options: Options) -> Method:
         cause = "a network study needs MW for each step; flow=None leaves the network out"
         raise InputError(cause, table="load")
     from reliability.composite.areas import closes
-    from reliability.composite.assessment import is_enumerable
+    from reliability.composite.suitability import is_enumerable
     from reliability.network.topology import network_of
 
     network = network_of(system, flow)

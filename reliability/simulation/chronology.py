@@ -235,7 +235,9 @@ def _first_deadline(
     if stores is None:
         return end
     # Shiftable demand comes last among the stores.
-    for r in range(len(stores.bus) if stores.kind[-1] == SHIFTABLE and not stepped else 0):
+    if stepped or stores.kind[-1] != SHIFTABLE:
+        return end
+    for r in range(len(stores.bus)):
         due = min(levels.due_h[r] / step_h, time + stores.max_delay_h[r] / step_h)
         end = max(due, time + 1e-9) if due < end - 1e-9 else end
     return end
