@@ -53,7 +53,10 @@ _Part = TypeVar("_Part")
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """A system as the engines read it. A table that is absent or empty is ``None``."""
+    """A system as the engines read it. A table that is absent or empty is ``None``.
+
+    ``energy_limits`` has only the budgets that can bind.
+    """
 
     fleet: Fleet
     demand: Demand
@@ -244,7 +247,7 @@ def check(
         )
     multipliers, weights = read_uncertainty(uncertainty)
     expect_ac_columns({**tables, "units": fleet.table})
-    return Checked(
+    system = Checked(
         fleet=fleet,
         demand=demand,
         multipliers=multipliers,
@@ -269,6 +272,10 @@ def check(
         tables=tables,
         profiled_units=profiled_units,
     )
+    if system.energy_limits is None:
+        return system
+    limits = system.energy_limits.binding(lambda unit: system.capacity_mw(unit) * timeline.step_h)
+    return replace(system, energy_limits=limits)
 
 
 def _is_empty(name: str, table: Table) -> bool:

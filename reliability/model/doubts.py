@@ -35,8 +35,8 @@ def doubts_of_tables(system: Checked) -> dict[str, str]:
     """The doubts that the words and the columns of the tables raise."""
     fleet = system.fleet
     described = [*system.profiled_units, *system.rate_profiles, *fleet.multi_state]
-    if system.energy_limits:
-        described += system.energy_limits.windows.unit.tolist()
+    if "energy_limits" in system.tables:
+        described += system.tables["energy_limits"].references("unit", system.fleet.names).tolist()
     is_firm = (fleet.capacity_mw > 0) & (fleet.outage_rate < _HIGHEST_UNIT_OUTAGE_RATE)
     is_firm[described] = False
     firm_rows = np.zeros(len(fleet.table), dtype=bool)

@@ -34,7 +34,7 @@ def tables_for_selection(
         unit = system.tables["maintenance"].references("unit", fleet.names, required=False)
         # The rows of branches have the unit -1, and stay.
         changes["maintenance"] = tables["maintenance"][np.append(kept, True)[unit]]
-    if system.energy_limits:
+    if "energy_limits" in system.tables:
         unit = system.tables["energy_limits"].references("unit", fleet.names)
         changes["energy_limits"] = tables["energy_limits"][kept[unit]]
     if events := system.common_outages:

@@ -1,7 +1,7 @@
 """Resources that are limited in energy: storage, shiftable demand, and units with an energy budget."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,8 @@ from reliability.model.unit import MAX_MW
 _TYPED_EFFICIENCY = 1e-6
 # A quotient of two equal efficiencies may miss 1 by this through rounding.
 _ROUNDING_OF_QUOTIENT = 1e-12
+# A budget that was summed from its unit's capacity may miss our sum by this share through rounding.
+_ROUNDING_OF_BUDGET = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Storage:
 
     ``power_mw`` and ``charge_mw`` limit what goes to and comes from the grid. The two reservoir
     limits hold behind that connection, where the inflow arrives too. ``initial_mwh`` is NaN where
-    it is not given. A store with a ``warm_up_h`` starts with what the hours before leave in it.
+    it is not given: the store then starts with what the repeating period leaves in it, or with a
+    ``warm_up_h`` what so many hours leave.
     """
 
     table: Table
@@ -85,6 +88,30 @@ class EnergyLimits:
                 chosen = [rows[k] if len(rows) > 1 else rows[0] for rows in budgets]
                 outcomes[unit].append((float(probability), np.array(chosen)))
         return outcomes
+
+    def binding(self, capacity_mwh: Callable[[int], Floats]) -> "EnergyLimits | None":
+        """Without the budgets that last their windows at full power, as those limit nothing.
+
+        ``capacity_mwh`` gives the most that a unit can generate in each step.
+        """
+        windows = self.windows
+        most_mwh = np.zeros(len(windows))
+        for unit in np.unique(windows.unit).tolist():
+            running_mwh = np.r_[0, capacity_mwh(unit).cumsum()]
+            own = windows.unit == unit
+            most_mwh[own] = running_mwh[windows.end[own]] - running_mwh[windows.start[own]]
+        can_bind = self.energy_mwh < most_mwh * (1 - _ROUNDING_OF_BUDGET)
+        # A window keeps all of its alternatives, or none.
+        for rows in self.budgets():
+            can_bind[rows] = can_bind[rows].any()
+        if not can_bind.any():
+            return None
+        return replace(
+            self,
+            windows=Windows(windows.unit[can_bind], windows.start[can_bind], windows.end[can_bind]),
+            energy_mwh=self.energy_mwh[can_bind],
+            probability=self.probability[can_bind],
+        )
 
 
 def read_storage(table: Table, buses: Names, profiles: Profiles) -> Storage:

@@ -108,11 +108,11 @@ def connect(arcs: Arcs, state: BusState) -> bool:
 
 
 @compiled
-def least_cost(arcs: Arcs, state: BusState, may_shed: bool) -> float:
+def least_cost(arcs: Arcs, state: BusState) -> float:
     """The least curtailment, flexible demand counted at its lower cost. Sets ``price``.
 
     Serving flexible demand afterwards takes nothing from the rest, as an augmenting path only
-    reroutes what others receive. So ``may_shed`` makes no difference here.
+    reroutes what others receive.
     """
     surplus_mw = state.spare_mw
     has_flexible = False

@@ -96,21 +96,20 @@ def connect(r: Redispatch, state: BusState) -> bool:
 
 
 @compiled
-def least_cost(r: Redispatch, state: BusState, may_shed: bool) -> float:
+def least_cost(r: Redispatch, state: BusState) -> float:
     """The least curtailment, flexible demand counted at its lower cost; NaN if none is verified.
 
-    Sets ``price``, ``limit_price``, and ``shed_mw`` by priority. Unless it ``may_shed``, only
-    flexible demand gives way.
+    Sets ``price``, ``limit_price``, and ``shed_mw`` by priority.
     """
     for attempt in range(_MAX_ATTEMPTS):
-        cost = _attempt_least_cost(r, state, may_shed, attempt)
+        cost = _attempt_least_cost(r, state, attempt)
         if not np.isnan(cost):
             return cost
     return np.nan
 
 
 @compiled
-def _attempt_least_cost(r: Redispatch, state: BusState, may_shed: bool, attempt: int) -> float:
+def _attempt_least_cost(r: Redispatch, state: BusState, attempt: int) -> float:
     rows = 0
     columns = 0
     cost = 0.0
@@ -118,7 +117,7 @@ def _attempt_least_cost(r: Redispatch, state: BusState, may_shed: bool, attempt:
     fill(state.price, 0.0)
     fill(state.spare_mw, 0.0)
     if use > 1 or _worst_overload(r, state, 0) >= 0:
-        columns = _list_moves(r, state, may_shed, attempt)
+        columns = _list_moves(r, state, attempt)
         for bus, island in enumerate(state.island):
             if bus == island:  # An island is labelled with its first bus.
                 _add_balance(r, state, island, rows, columns)
@@ -201,7 +200,7 @@ def _worst_overload(r: Redispatch, state: BusState, rows: int) -> int:
 
 
 @compiled
-def _list_moves(r: Redispatch, state: BusState, may_shed: bool, attempt: int) -> int:
+def _list_moves(r: Redispatch, state: BusState, attempt: int) -> int:
     """Make a column of each move that has room, and return their number.
 
     The candidates are four for each bus: more generation, less, shedding, and leaving flexible demand
@@ -233,9 +232,6 @@ def _list_moves(r: Redispatch, state: BusState, may_shed: bool, attempt: int) ->
             cost = 1.0
             worth = r.worth[place]
             most_mw = state.demand_mw[place]
-            if not may_shed:
-                # A little is still allowed, or noise could make a state that was just served infeasible.
-                most_mw = min(most_mw, 10 * state.tie_mw)
         else:
             kind = _FLEXIBLE
             cost = FLEXIBLE_COST

@@ -23,8 +23,8 @@ from reliability.network.solvers import (
 from reliability.network.topology import Network, Snapshot
 from reliability.runtime.compiling import borrowed, compiled
 
-# What an offer is: more capacity, more flexible demand, or demand that may be shed.
-SUPPLY, CHARGE, SHED = range(3)
+# What an offer is: more capacity, or demand that may be shed.
+SUPPLY, SHED = range(2)
 # The ``gain`` of an offer whose MW are final.
 _FINAL = -1.0
 # A smaller gain for a MW is the noise in the solver's prices.
@@ -107,10 +107,6 @@ def divide_evenly(solver: Solver, state: BusState, offers: Offers, count: int, k
         if attempt == 0:
             # Every offer is at its most, so no division does more good.
             target = good
-            if kind == CHARGE and _all_at_no_price(state, offers, count):
-                # All the charging is met, and there is nothing to divide.
-                _restore(state, offers, count, kind)
-                return True
         if good < target - state.tie_mw and _raise_level(state, offers, count, kind, target - good):
             continue
 
@@ -126,14 +122,6 @@ def divide_evenly(solver: Solver, state: BusState, offers: Offers, count: int, k
             _restore(state, offers, count, kind)
             return True
     return False
-
-
-@compiled
-def _all_at_no_price(state: BusState, offers: Offers, count: int) -> bool:
-    highest = 0.0
-    for i in range(count):
-        highest = max(highest, abs(state.price[offers.bus[i]]))
-    return highest == 0
 
 
 @compiled
@@ -154,32 +142,23 @@ def _good_done(solver: Solver, state: BusState, offers: Offers, count: int, kind
     for i in range(count):
         state.capacity_mw[offers.bus[i]] = offers.base_mw[i]
         state.flexible_mw[offers.bus[i]] = 0.0
-    good = 0.0
     for i in range(count):
         bus = offers.bus[i]
         mw = offers.mw[i]
         if kind == SUPPLY:
             state.capacity_mw[bus] += mw
-        elif kind == CHARGE:
-            state.flexible_mw[bus] += mw
-            good += FLEXIBLE_COST * mw
         else:
             # Demand that is offered for shedding becomes flexible, and so gives way first.
             state.flexible_mw[bus] += mw
             state.demand_mw[bus] = offers.most_mw[i] - mw
-    return float(good - least_cost(solver, state, kind != CHARGE))
+    return float(-least_cost(solver, state))
 
 
 @compiled
 def _gain_per_mw(price: float, kind: int) -> float:
     """The good that one more MW of an offer does, at a bus with this price."""
-    if kind == SUPPLY:
-        gain = price
-    elif kind == CHARGE:
-        gain = FLEXIBLE_COST - price
-    else:
-        # A MW of demand can at worst be shed, at a cost of 1. Once flexible, it costs less.
-        gain = min(price, 1.0) - FLEXIBLE_COST
+    # A MW of demand can at worst be shed, at a cost of 1. Once flexible, it costs less.
+    gain = price if kind == SUPPLY else min(price, 1.0) - FLEXIBLE_COST
     return gain if gain > _LEAST_GAIN else 0.0
 
 
@@ -289,7 +268,7 @@ def curtail(
     solver: Solver, state: BusState, shares: EvenShares | None, limit_price: Floats
 ) -> float:
     """The least curtailment of a state, or NaN if the solver fails. Sets ``shed_mw`` and the prices."""
-    short_mw = least_cost(solver, state, True) if connect(solver, state) else np.nan
+    short_mw = least_cost(solver, state) if connect(solver, state) else np.nan
     if not short_mw > 0:
         fill(state.shed_mw, 0.0)
         fill(limit_price, 0.0)

@@ -203,9 +203,6 @@ def inputs_for(
         network.most_mw > 0,
     )
     chains, without_rates = chains_of(network, repair_times, stepped)
-    if c.storage and c.storage.warm_up_h.any() and (stepped or repair_times is not None):
-        cause = "it is simulated in continuous time with exponential repairs; give initial_mwh"
-        raise InputError(cause, table="storage", column="warm_up_h")
     nothing = np.zeros(0, dtype=np.int64)
     solver, state = prepare_solver(network)
     return Inputs(

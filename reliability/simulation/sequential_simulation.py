@@ -2,20 +2,18 @@
 
 import math
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from reliability.model.arrays import Ints
 from reliability.model.checked import Checked
-from reliability.model.errors import choice, quote_all, warn, whole
+from reliability.model.errors import choice, warn, whole
 from reliability.model.system import System
 from reliability.results.indices import Figure, Figures
 from reliability.simulation.components import RepairTimes
 from reliability.simulation.estimation.estimates import Estimator, Sampling
 from reliability.simulation.estimation.sequential_result import SequentialResult, WholeYears
-from reliability.simulation.estimation.sums import SYSTEM, Rules, Sums, sums_of
+from reliability.simulation.estimation.sums import Rules, Sums, sums_of
 from reliability.simulation.inputs import inputs_of
 from reliability.simulation.runs import Run, blocks, seed_of, sum_blocks
 from reliability.simulation.steering.mixture import PLAIN_SHARE
@@ -28,7 +26,6 @@ from reliability.simulation.time_order.chronicle import (
 from reliability.simulation.time_order.interruptions import interruptions_of
 from reliability.simulation.time_order.passes import Passes, work_per_pass
 from reliability.simulation.time_order.simulator import Losses, Sampler, Simulator
-from reliability.simulation.time_order.stores import STORAGE
 
 # A few heavy weights can hide among fewer steered days than this.
 _LEAST_STEERED_DAYS = 1000
@@ -37,8 +34,6 @@ _WHOLE_YEARS_WORK = 1e7
 _LEAST_WHOLE_YEARS = 1000
 _MOST_WHOLE_YEARS = 20_000
 _LEAST_PASSES = 20
-# A rerun that saves less than this share of the energy differs by rounding alone.
-_ROUNDING = 1e-9
 # Shortfalls that last this share of the period are cut by its ends often enough to tell.
 _LONG_SHORTFALL = 0.01
 
@@ -58,7 +53,8 @@ def sequential(
     """The indices from simulated years, in continuous time. A year is one pass of the load.
 
     Years are independent: each starts with the components in their steady state and the stores at
-    ``initial_mwh``. One seed gives one result, whatever the ``executor``.
+    ``initial_mwh``, or else with what the repeating period leaves in them. One seed gives one result,
+    whatever the ``executor``.
 
     Parameters
     ----------
@@ -82,7 +78,7 @@ def sequential(
         units and those with hourly outage rates stay exponential.
     stepped : bool
         As in PRAS: states change only between steps, a repair having the chance ``step_h / mttr_h``,
-        and stores keep one output through a step.
+        stores keep one output through a step, and no store charges another.
 
     Returns
     -------
@@ -128,11 +124,8 @@ def run_in_time(
         estimator.control.pop("flol", None)
 
     chronicler = Chronicler()
-    unfilled: list[Ints] = []
 
-    def keep(extra: tuple[Chronicle | None, Ints]) -> None:
-        chronicle, numbers = extra
-        unfilled.append(numbers)
+    def keep(chronicle: Chronicle | None) -> None:
         if chronicle is not None:
             chronicler.add(chronicle)
 
@@ -144,8 +137,6 @@ def run_in_time(
         notes.append(
             f"events lists the first {MAX_EVENTS:,} of {chronicler.events_seen:,} shortfalls."
         )
-    doubtful = np.concatenate(unfilled)[: max(10, totals.replicates // 100)]
-    notes += _cost_of_starting_empty(simulator, sampler, run.stream, doubtful)
 
     method = "sequential simulation" if is_plain else "steered sequential simulation"
     more = partial(_cycle, simulator.timeline.period_h)
@@ -160,8 +151,8 @@ def run_in_time(
 
 def _sum_block(
     simulator: Simulator, sampler: Sampler, rules: Rules, seed: int, numbers: range
-) -> list[tuple[Sums, tuple[Chronicle | None, Ints]]]:
-    """The sums of a block, each with any chronicle and the samples that stores may have failed."""
+) -> list[tuple[Sums, Chronicle | None]]:
+    """The sums of a block, each with any chronicle."""
     parts = []
     for losses in sampler.losses(simulator, seed, np.array(numbers)):
         chronicle = None
@@ -169,7 +160,7 @@ def _sum_block(
             chronicle = _chronicle(simulator, losses, seed)
         done = range(losses.numbers[0], losses.numbers[-1] + 1)
         sums = sums_of(simulator.inputs.network, done, losses.found, losses.weights, rules)
-        parts.append((sums, (chronicle, losses.numbers[losses.unfilled])))
+        parts.append((sums, chronicle))
     return parts
 
 
@@ -210,30 +201,6 @@ def _simulate_whole_years(simulator: Simulator, seed: int) -> Chronicle:
         for losses in passes.losses(simulator, seed, np.array(numbers)):
             chronicler.add(_chronicle(simulator, losses, seed))
     return chronicler.chronicle()
-
-
-def _cost_of_starting_empty(
-    simulator: Simulator, sampler: Sampler, seed: int, doubtful: Ints
-) -> list[str]:
-    """A note, if the samples in doubt lose less when their stores start full."""
-    stores = simulator.inputs.stores
-    storage = simulator.inputs.network.system.storage
-    if storage is None or not len(doubtful):
-        return []
-    initial_mwh = np.where(stores.assumed_empty, stores.energy_mwh.at(0), stores.initial_mwh)
-    inputs = replace(simulator.inputs, stores=stores._replace(initial_mwh=initial_mwh))
-    empty_mwh, full_mwh = (
-        np.concatenate([part.sums("eens", SYSTEM) for part in sampler.losses(own, seed, doubtful)])
-        for own in (simulator, replace(simulator, inputs=inputs))
-    )
-    if not (full_mwh < empty_mwh * (1 - _ROUNDING)).any():
-        return []
-    empty = np.flatnonzero(stores.assumed_empty[stores.kind == STORAGE])
-    names = quote_all([storage.names.labels[i] for i in empty], 3)
-    return [
-        f"Stores with no initial_mwh start empty ({names}), and that cost energy: load was lost "
-        "before they had filled. Give initial_mwh, or warm_up_h to carry it over from the hours before."
-    ]
 
 
 def _cycle(period_h: float, basic: Figures) -> dict[str, Figure]:

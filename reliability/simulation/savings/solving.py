@@ -109,7 +109,7 @@ def _solve(
 
         for branch in range(trials.first[row], trials.stop[row]):
             state.in_service[branch] = is_up[branch]
-        shed_mw = least_cost(solver, state, True) if connect(solver, state) else np.nan
+        shed_mw = least_cost(solver, state) if connect(solver, state) else np.nan
         if must_solve and np.isnan(shed_mw):
             return False
         for branch in range(trials.first[row], trials.stop[row]):

@@ -88,7 +88,7 @@ def _evaluate(
         found.shed_mw[row, -1] = set_demand(
             bulk.loads, now, state, step, samples.multiplier[sample]
         )
-        short_mw = least_cost(solver, state, True) if connect(solver, state) else np.nan
+        short_mw = least_cost(solver, state) if connect(solver, state) else np.nan
         if short_mw > 0:
             price_limits(solver, state)
             for limit, price in enumerate(state.limit_price):

@@ -15,17 +15,20 @@ from reliability.simulation.components import Chains
 from reliability.simulation.steering.mixture import Mixture
 from reliability.simulation.steering.tilts import cumulants, outage_states
 from reliability.simulation.time_order.histories import (
-    STATES,
     Histories,
     Unordered,
-    first_at_least,
+    add_history,
     next_uniform,
-    sort_transitions,
     start_stream,
 )
+from reliability.simulation.time_order.walks import (
+    PAST,
+    Walk,
+    reverse_in_time,
+    walk_chain,
+    walk_in_weather,
+)
 
-# A component's stream for its past is that for its future, with this added.
-_PAST = 1 << 58
 # A product of odds is turned into its logarithm before it can overflow.
 _LARGE = 1e150
 
@@ -62,20 +65,6 @@ class Windows(NamedTuple):
     is_steady: Bools
 
 
-class _Walk(NamedTuple):
-    """One component's way from the anchor to a ``limit``, in a ``direction`` of 1 or -1.
-
-    Its transitions are timed from the ``origin``.
-    """
-
-    component: int
-    anchor: float
-    limit: float
-    direction: int
-    origin: float
-    step_h: float
-
-
 def tilts_for(mixture: Mixture, chains: Chains, level_chances: Floats, days: int) -> Tilts:
     aims = mixture.aims
     size_mw = mixture.sizes_for(chains.stream)
@@ -91,7 +80,7 @@ def tilts_for(mixture: Mixture, chains: Chains, level_chances: Floats, days: int
         log_density=np.log(aims.chance) - _aim_cumulants(mixture, chains, size_mw) - log_level,
         size_mw=size_mw,
         size_by_component_mw=np.ascontiguousarray(size_mw.T),
-        backward=_reverse_in_time(chains),
+        backward=reverse_in_time(chains),
     )
 
 
@@ -128,20 +117,6 @@ def _add_weather(
         cumulant[aim] += np.log(product)
 
 
-def _reverse_in_time(chains: Chains) -> Floats:
-    """In the steady state, a state was entered from another in proportion to the flow between them."""
-    backward = chains.onward.copy()
-    count = np.diff(chains.start)
-    for component in np.flatnonzero(count > 2):
-        own = slice(chains.start[component], chains.start[component + 1])
-        onward = np.diff(chains.onward[own, : count[component]], prepend=0)
-        flow = (chains.probability[own] * chains.leaving_per_h[own])[:, None] * onward
-        entering = flow.T.cumsum(axis=1)
-        total = np.maximum(entering[:, -1:], np.finfo(float).tiny)
-        backward[own, : count[component]] = entering / total
-    return backward
-
-
 @compiled
 def draw_histories(
     chains: Chains,
@@ -169,8 +144,8 @@ def draw_histories(
                 limit = end
                 if direction < 0:
                     limit = first
-                    word = start_stream(seed, windows.number[i], stream + _PAST)
-                walk = _Walk(
+                    word = start_stream(seed, windows.number[i], stream + PAST)
+                walk = Walk(
                     component=c,
                     anchor=step + 0.5,
                     limit=limit,
@@ -179,20 +154,18 @@ def draw_histories(
                     step_h=step_h,
                 )
                 if chains.rate_row[c] < 0:
-                    state, count = _walk(chains, tilts, walk, anchored, word, unordered, count)
+                    state, count = walk_chain(
+                        chains, tilts.backward, walk, anchored, word, unordered, count
+                    )
                 else:
                     is_steady = windows.is_steady[chains.rate_row[c]]
-                    state, count = _walk_in_weather(
+                    state, count = walk_in_weather(
                         chains, walk, is_steady, anchored, word, unordered, count
                     )
             # The walk into the past came last, and ended where the history begins.
             out.initial[i, c] = state
-        if out.first[i] + count >= len(out.time):
+        if not add_history(unordered, count, first, end, out, i):
             return False
-        sort_transitions(unordered, count, end - first, out, out.first[i])
-        out.first[i + 1] = out.first[i] + count
-        for k in range(out.first[i], out.first[i + 1]):
-            out.time[k] += first
     return True
 
 
@@ -229,115 +202,6 @@ def _tilted_state(chains: Chains, c: int, step: int, exponent: float, draw: floa
         if left < 0:
             return int(s - first)
     return 0
-
-
-@compiled
-def _record(walk: _Walk, time: float, near: int, far: int, unordered: Unordered, count: int) -> int:
-    """Write the transition between a state ``near`` the anchor and the next one on the walk.
-
-    The count stops at the end of the room, which tells the caller that there was too little.
-    """
-    if count == len(unordered.time):
-        return count
-    unordered.time[count] = time - walk.origin
-    unordered.code[count] = walk.component * STATES + (far if walk.direction > 0 else near)
-    return count + 1
-
-
-@compiled
-def _walk(
-    chains: Chains,
-    tilts: Tilts,
-    walk: _Walk,
-    state: int,
-    word: np.uint64,
-    unordered: Unordered,
-    count: int,
-) -> tuple[int, int]:
-    """Follow a chain with constant rates. Returns its state at the limit, and the new count."""
-    first = chains.start[walk.component]
-    states = chains.start[walk.component + 1] - first
-    time = walk.anchor
-    # Reversed in time, a state is left at the same rate, only for other states.
-    while chains.leaving_per_h[first + state] > 0:
-        word, draw = next_uniform(word)
-        per_step = chains.leaving_per_h[first + state] * walk.step_h
-        hazard_left = per_step * abs(walk.limit - time)
-        # As -log(draw) is at least 1 - draw, most components need no logarithm.
-        if 1 - draw >= hazard_left or -np.log(draw) >= hazard_left:
-            break
-        time -= walk.direction * np.log(draw) / per_step
-        following = 1 - state
-        if states > 2:
-            word, draw = next_uniform(word)
-            sums = chains.onward if walk.direction > 0 else tilts.backward
-            following = first_at_least(sums[first + state, : states - 1], 0, draw)
-        count = _record(walk, time, state, following, unordered, count)
-        state = following
-    return state, count
-
-
-@compiled
-def _walk_in_weather(
-    chains: Chains,
-    walk: _Walk,
-    is_steady: bool,
-    state: int,
-    word: np.uint64,
-    unordered: Unordered,
-    count: int,
-) -> tuple[int, int]:
-    """The same for a unit whose outage rate changes from step to step.
-
-    Within a step its chain is in the steady state, and at an edge just enough units fail or return
-    to reach the next rate. Both rules read the same backwards, so the past is drawn like the future.
-    A rate that ``is_steady`` all the way is crossed in one go, for speed, with the same draws.
-    """
-    rates = chains.outage_rate[chains.rate_row[walk.component]]
-    repairs_per_step = walk.step_h / chains.mttr_h[walk.component]
-    time = walk.anchor
-    step = int(time)
-    rate = rates[step]
-    word, draw = next_uniform(word)
-    hazard_to_go = -np.log(draw)
-    per_step = _leaving_per_step(repairs_per_step, rate, state)
-    while True:
-        edge = step + 1.0 if walk.direction > 0 else float(step)
-        if is_steady:
-            edge = walk.limit
-        while hazard_to_go < per_step * abs(edge - time):
-            time += walk.direction * hazard_to_go / per_step
-            count = _record(walk, time, state, 1 - state, unordered, count)
-            state = 1 - state
-            word, draw = next_uniform(word)
-            hazard_to_go = -np.log(draw)
-            per_step = _leaving_per_step(repairs_per_step, rate, state)
-        hazard_to_go -= per_step * abs(edge - time)
-        time = edge
-        if is_steady or (walk.direction > 0 and edge >= walk.limit):
-            return state, count
-
-        # Before the first step comes the last, as the load repeats.
-        step += walk.direction
-        following = rates[step]
-        if following != rate:
-            word, draw = next_uniform(word)
-            fails = state == 0 and draw * (1 - rate) < following - rate
-            returns = state == 1 and draw * rate < rate - following
-            if fails or returns:
-                count = _record(walk, edge, state, 1 - state, unordered, count)
-                state = 1 - state
-            rate = following
-            per_step = _leaving_per_step(repairs_per_step, rate, state)
-        if walk.direction < 0 and edge <= walk.limit:
-            return state, count
-
-
-@compiled
-def _leaving_per_step(repairs_per_step: float, rate: float, state: int) -> float:
-    if rate >= 1:
-        return 0.0
-    return repairs_per_step if state else repairs_per_step * rate / (1 - rate)
 
 
 class Draws(NamedTuple):

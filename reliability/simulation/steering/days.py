@@ -90,7 +90,6 @@ class SteeredDays:
 
         kept: list[Shortfalls] = []
         weight = np.zeros(len(numbers))
-        unfilled = np.zeros(len(numbers), dtype=bool)
         work = 0.0
         waiting = np.arange(len(numbers))
         for lead in _lead_ins(simulator):
@@ -119,7 +118,6 @@ class SteeredDays:
                 found = found.take(~is_unsure[found.replicate])
                 lossy = np.unique(found.replicate)
                 weight[batch[lossy]] = 1 / self._density(simulator, periods, day[batch], lossy)
-                unfilled[batch] = periods.unfilled
                 kept.append(found._replace(replicate=batch[found.replicate]))
                 again.append(batch[is_unsure])
             waiting = np.concatenate(again)
@@ -133,7 +131,7 @@ class SteeredDays:
         in_day = weights.step >= day_start[found.replicate]
         found = found.take(in_day)
         weights = weights.take(in_day).times(weight[found.replicate])
-        yield Losses(numbers, found, weights, unfilled & (weight > 0), work)
+        yield Losses(numbers, found, weights, work)
 
     def _batches(self, waiting: Ints, steps: Ints) -> list[Ints]:
         transitions = steps[waiting].sum() * self.transitions_per_step

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Floats, Ints
 from reliability.network.bus_state import fill
 from reliability.network.solvers import Solver
 from reliability.runtime.compiling import borrowed, compiled
@@ -55,11 +55,10 @@ class Periods(NamedTuple):
     Each has its ``level`` among the ``multipliers`` of the forecast, and its ``alternative`` of
     each energy limit. ``run_end`` is the step after each run of equal maintenance and budgets.
 
-    The stores go from ``initial_mwh``, if the period begins with the load, to ``final_mwh``.
-
-    The simulation writes the last four fields. ``unfilled`` marks the periods that lose load
-    before every store has once been full. From ``known_from`` on, the stores' levels do not depend
-    on what came before the period. ``dispatches`` counts the spans that screening did not settle.
+    The stores go from ``initial_mwh`` to ``final_mwh``. From ``known_from`` on, their levels do not
+    depend on what came before the period. It is the first step where the initial levels are the true
+    ones. Where they are the lowest possible it is infinite, until the simulation finds the time.
+    ``dispatches`` counts the spans that screening did not settle.
     """
 
     histories: Histories
@@ -72,7 +71,6 @@ class Periods(NamedTuple):
     step_h: float
     initial_mwh: Floats
     final_mwh: Floats
-    unfilled: Bools
     known_from: Floats
     dispatches: Ints
 
@@ -132,9 +130,9 @@ def simulate_periods(
         time = float(step)
         set_states(bulk.connections, len(bulk.units.bus), now, histories.initial[period])
         initial_mwh = periods.initial_mwh[period]
-        start_stores(stores, levels, step, bulk.units.run[step], alternative, initial_mwh)
+        start_stores(stores, levels, bulk.units.run[step], alternative, initial_mwh)
         forget_calls(relief, operating.calls)
-        periods.known_from[period] = time if levels.are_known[0] else np.inf
+        levels.are_known[0] = periods.known_from[period] == time
         cursor = Cursor(histories.first[period], True, False, 0.0)
         run_end = step
         step_of_rate = -1
@@ -193,8 +191,6 @@ def simulate_periods(
                 found.leaving_per_h[row] = rate_per_h
                 found.start[row] = time
                 found.end[row] = end
-                for is_unfilled in levels.unfilled:
-                    periods.unfilled[period] |= is_unfilled
                 row += 1
 
             # Advance the components, and then the stores, to the end of the span.

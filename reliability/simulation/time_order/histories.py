@@ -56,6 +56,13 @@ def histories(
     return fill_histories(draw, len(numbers), len(chains.stream), expected * len(numbers))
 
 
+def initial_states(chains: Chains, seed: int, numbers: Ints) -> Ints:
+    """The states in which the histories with these numbers begin."""
+    states = np.empty((len(numbers), len(chains.stream)), dtype=np.int16)
+    _draw_initial_states(chains, seed, numbers, states)
+    return states
+
+
 def fill_histories(
     draw: Callable[[Histories, Unordered], bool], count: int, components: int, transitions: float
 ) -> Histories:
@@ -117,6 +124,14 @@ def _draw_each(seed: int, numbers: Ints, stream: int, draws: Floats) -> None:
 
 
 @compiled
+def _draw_initial_states(chains: Chains, seed: int, numbers: Ints, states: Ints) -> None:
+    for h, number in enumerate(numbers):
+        for c, stream in enumerate(chains.stream):
+            draw = next_uniform(start_stream(seed, number, stream))[1]
+            states[h, c] = _initial_state(chains, c, draw)
+
+
+@compiled
 def first_at_least(values: Floats, low: int, limit: float) -> int:
     """The first place from ``low`` on where rising values reach a limit, by bisection; else the end."""
     high = len(values)
@@ -155,10 +170,8 @@ def _generate(
                 count = _follow_chain(chains, c, state, word, length, step_h, unordered, count)
             if count == _NO_ROOM:
                 return False
-        if out.first[h] + count > len(out.time):
+        if not add_history(unordered, count, 0.0, length, out, h):
             return False
-        sort_transitions(unordered, count, length, out, out.first[h])
-        out.first[h + 1] = out.first[h] + count
     return True
 
 
@@ -327,7 +340,22 @@ def _repair_time(
 
 
 @compiled
-def sort_transitions(
+def add_history(
+    unordered: Unordered, count: int, start: float, end: float, out: Histories, h: int
+) -> bool:
+    """Write history ``h``, whose transitions are timed from its ``start``. False if they do not fit."""
+    if out.first[h] + count >= len(out.time):
+        return False
+    _sort_transitions(unordered, count, end - start, out, out.first[h])
+    out.first[h + 1] = out.first[h] + count
+    if start:
+        for k in range(out.first[h], out.first[h + 1]):
+            out.time[k] += start
+    return True
+
+
+@compiled
+def _sort_transitions(
     unordered: Unordered, count: int, length: float, out: Histories, first: int
 ) -> None:
     """Sort by time, keeping ties in order: into two buckets for each transition, then by insertion."""

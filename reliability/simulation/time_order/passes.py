@@ -12,7 +12,7 @@ from reliability.simulation.components import Chains, with_hazards
 from reliability.simulation.time_order.histories import histories
 from reliability.simulation.time_order.row_weights import weigh_rows
 from reliability.simulation.time_order.simulator import Losses, Simulator
-from reliability.simulation.time_order.warm_up import warm_up
+from reliability.simulation.time_order.warm_up import SAMPLES_PER_WARM_UP, warm_up
 
 _MAX_TRANSITIONS = 5e7
 # A block has about this much work, so that Ctrl-C is heard and workers stay evenly loaded.
@@ -41,6 +41,8 @@ class Passes:
                 f"{_MAX_TRANSITIONS:g}; check that mttr_h is in hours, or use sample_states"
             )
         block_size = min(_MAX_BLOCK_SIZE, BLOCK_WORK / max(work_per_pass(simulator), 1))
+        if simulator.inputs.stores.is_cyclic.any():
+            block_size = math.ceil(block_size / SAMPLES_PER_WARM_UP) * SAMPLES_PER_WARM_UP
         return cls(
             chains=with_hazards(chains, simulator.timeline.step_h),
             transitions=transitions,
@@ -63,7 +65,7 @@ class Passes:
             found, weights = weigh_rows(timeline, found)
             work = len(numbers[part]) * self.transitions
             work += periods.dispatches[part].sum() * simulator.work_per_dispatch
-            yield Losses(numbers[part], found, weights, periods.unfilled[part], work)
+            yield Losses(numbers[part], found, weights, work)
 
 
 def work_per_pass(simulator: Simulator) -> float:

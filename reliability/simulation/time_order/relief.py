@@ -129,7 +129,7 @@ def relieve(
     """
     offers = calls.offers
     holds_for = np.inf
-    short_mw = least_cost(solver, state, True)
+    short_mw = least_cost(solver, state)
     for r in relief.in_order:
         steps_left = _steps_left(relief, calls, r, step, time)
         if not short_mw > 0 or steps_left == 0:
@@ -150,7 +150,7 @@ def relieve(
                 state.demand_mw[offers.bus[i]] -= offers.mw[i]
                 calls.output_mw[r] += offers.mw[i]
                 holds_for = min(holds_for, steps_left)
-        short_mw = least_cost(solver, state, True)
+        short_mw = least_cost(solver, state)
     return short_mw, holds_for
 
 

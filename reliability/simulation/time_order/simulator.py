@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.arrays import Floats, Ints
 from reliability.model.timeline import Timeline
 from reliability.network.sharing import shares_for
 from reliability.network.solvers import unsolved_error, working_copy
@@ -32,14 +32,12 @@ class Losses(NamedTuple):
     """The shortfalls of the samples with some ``numbers``, in order; ``replicate`` counts those.
 
     ``weights`` makes each sample an unbiased estimate for the whole period of the load.
-    ``unfilled`` marks the samples that lose load while a store that was assumed empty is yet to
-    fill. ``work`` is what they all took, in transitions or their equivalent.
+    ``work`` is what they all took, in transitions or their equivalent.
     """
 
     numbers: Ints
     found: Shortfalls
     weights: Weights
-    unfilled: Bools
     work: float
 
     def with_step_weights(self, timeline: Timeline) -> "Losses":
@@ -146,7 +144,10 @@ class Simulator:
     def periods(
         self, seed: int, numbers: Ints, histories: Histories, first_step: Ints, end_step: Ints
     ) -> Periods:
-        """Periods with these histories, and with their levels and energy limits drawn at random."""
+        """Periods with these histories, and with their levels and energy limits drawn at random.
+
+        The stores of a period that begins with the load have their stated levels, and any others none.
+        """
         stores = self.inputs.stores
         alternative = np.zeros((len(numbers), len(stores.kind)), dtype=np.int64)
         for r in np.flatnonzero(stores.budgets.cumulative[:, 0] < 1):
@@ -161,10 +162,9 @@ class Simulator:
             multipliers=self.multipliers,
             run_end=self.inputs.run_end,
             step_h=float(self.timeline.step_h),
-            initial_mwh=np.tile(stores.initial_mwh, (len(numbers), 1)),
+            initial_mwh=np.where(first_step[:, None] == 0, stores.initial_mwh, 0.0),
             final_mwh=np.zeros(alternative.shape),
-            unfilled=np.zeros(len(numbers), dtype=bool),
-            known_from=np.zeros(len(numbers)),
+            known_from=np.where(first_step == 0, 0.0, np.inf),
             dispatches=np.zeros(len(numbers), dtype=np.int64),
         )
 

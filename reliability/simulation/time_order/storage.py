@@ -1,12 +1,6 @@
-"""Dispatching the stores for reliability alone, with no foresight.
+"""The state of the stores: what each can give and take, and how its energy moves.
 
-They discharge only against a shortfall, and so as to level how long each could still run: the
-longest-lasting go first, and those that draw level share. On one bus no other rule loses less energy
-within a shortfall, unless it lets one store charge another (Evans, Tindemans and Angeli 2019).
-Shiftable demand goes after the others. They charge from spare capacity that cannot relieve any load,
-levelling from the shortest-lasting up, and put-off demand comes first. None charges another.
-
-The equations are those of docs/methods.md, "Storage dispatch".
+``merit_order`` decides which of them run. The equations are those of docs/methods.md, "Storage dispatch".
 """
 
 from typing import NamedTuple
@@ -15,17 +9,13 @@ import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import BusState, fill, value_at
-from reliability.network.sharing import CHARGE, SUPPLY, Offers, divide_evenly, offers_for, put_offer
+from reliability.network.sharing import Offers, offers_for
 from reliability.network.solvers import Solver, least_cost
 from reliability.runtime.compiling import compiled
 from reliability.simulation.time_order.stores import LIMITED_UNIT, SHIFTABLE, Stores
 
-# Longer durations all count as this, which leaves room to rank shiftable demand apart.
-_LONGEST_H = 1e6
 # No span is shorter, so time always moves on.
 INSTANT_H = 1e-9
-# A MW that is shed has the price 1, which the solver may miss by this.
-_PRICE_ERROR = 1e-9
 _MOST_NEWTON_STEPS = 50
 
 
@@ -33,13 +23,13 @@ class Levels(NamedTuple):
     """The state of each store.
 
     ``power_mw``, ``charge_mw`` and ``inflow_mw`` are what it can do now. ``output_mw`` is negative while
-    it charges. Put-off demand lapses at ``due_h``, and adds to ``lapsed_mwh``. A store is ``unfilled``
-    if it started empty by default and has not been full since. ``offered_by`` is the store behind each
-    offer, and ``generation_mw`` each bus's capacity without stores. At a ``starved`` bus
-    more demand would add to the shortfall, so nothing can charge there.
+    it charges, and ``free_mw`` is what it gives beyond that at no cost to its energy. Put-off demand
+    lapses at ``due_h``, and adds to ``lapsed_mwh``. ``usable_mwh`` is what a unit could still generate in
+    the window of its ``budget``. ``offered_by`` is the store behind each offer, and ``generation_mw`` each
+    bus's capacity without stores.
 
-    A simulation that starts within the load's period does not know what the stores hold, and starts
-    them empty. Its levels are lower bounds until all are full at once; then ``are_known`` is set.
+    A simulation that does not know what the stores hold at its start takes them as empty. Its levels
+    are lower bounds until all are full at once; then ``are_known`` is set.
     """
 
     stored_mwh: Floats
@@ -47,16 +37,16 @@ class Levels(NamedTuple):
     charge_mw: Floats
     inflow_mw: Floats
     output_mw: Floats
+    free_mw: Floats
     due_h: Floats
     lapsed_mwh: Floats
     budget: Ints
     budget_mwh: Floats
-    unfilled: Bools
+    usable_mwh: Floats
     are_known: Bools
     offers: Offers
     offered_by: Ints
     generation_mw: Floats
-    starved: Bools
 
 
 def levels_for(stores: int, buses: int) -> Levels:
@@ -66,44 +56,36 @@ def levels_for(stores: int, buses: int) -> Levels:
         charge_mw=np.zeros(stores),
         inflow_mw=np.zeros(stores),
         output_mw=np.zeros(stores),
+        free_mw=np.zeros(stores),
         due_h=np.zeros(stores),
         lapsed_mwh=np.zeros(stores),
         budget=np.zeros(stores, dtype=np.int64),
         budget_mwh=np.zeros(stores),
-        unfilled=np.zeros(stores, dtype=bool),
+        usable_mwh=np.zeros(stores),
         are_known=np.ones(1, dtype=bool),
-        offers=offers_for(stores),
-        offered_by=np.zeros(stores, dtype=np.int64),
+        offers=offers_for(2 * stores),
+        offered_by=np.zeros(2 * stores, dtype=np.int64),
         generation_mw=np.zeros(buses),
-        starved=np.zeros(buses, dtype=bool),
     )
 
 
 @compiled
 def start_stores(
-    stores: Stores | None,
-    levels: Levels,
-    step: int,
-    run: int,
-    alternative: Ints,
-    initial_mwh: Floats,
+    stores: Stores | None, levels: Levels, run: int, alternative: Ints, initial_mwh: Floats
 ) -> None:
-    """Give the stores their initial levels in the first step, and their lowest in any other."""
+    """Give the stores their initial levels. A unit has no more than its budget."""
     if stores is None:
         return
     for r in range(len(stores.kind)):
-        levels.stored_mwh[r] = initial_mwh[r]
-        levels.unfilled[r] = stores.assumed_empty[r] and step == 0
+        levels.stored_mwh[r] = np.inf
         levels.due_h[r] = np.inf
         levels.lapsed_mwh[r] = 0.0
         levels.budget[r] = -1
         levels.budget_mwh[r] = np.inf
     renew_budgets(stores, levels, run, alternative)
-    levels.are_known[0] = step == 0
-    if step > 0:
-        for r in range(len(stores.kind)):
-            if levels.stored_mwh[r] < np.inf:
-                levels.stored_mwh[r] = 0.0
+    for r, kind in enumerate(stores.kind):
+        if kind != LIMITED_UNIT or levels.budget[r] >= 0:
+            levels.stored_mwh[r] = min(levels.stored_mwh[r], initial_mwh[r])
 
 
 @compiled
@@ -167,7 +149,7 @@ def charge_in_full(stores: Stores, levels: Levels, state: BusState, step: int) -
 
 
 @compiled
-def discharge(
+def least_shortfall(
     stores: Stores,
     levels: Levels,
     solver: Solver,
@@ -178,13 +160,12 @@ def discharge(
 ) -> tuple[float, float]:
     """How long the stores can keep the shortfall at its least, and that shortfall; NaN on failure.
 
-    With ``whole``, the output is instead constant for all the ``hours``. The state keeps the prices
-    of all stores at their most, and :func:`level` comes next.
+    With ``whole``, the output is instead constant for all the ``hours``. The state is left solved,
+    with all stores at their most.
     """
     fill(state.flexible_mw, 0.0)
     for bus, mw in enumerate(state.capacity_mw):
         levels.generation_mw[bus] = mw
-        levels.starved[bus] = state.price[bus] >= 1 - _PRICE_ERROR
 
     # The least shortfall is that of an instant, in which no store runs out. It is found only if needed.
     least_mw = -1.0
@@ -192,7 +173,7 @@ def discharge(
     trial_h = hours
     for _ in range(_MOST_NEWTON_STEPS):
         _offer(stores, levels, state, step, trial_h)
-        short_mw = least_cost(solver, state, True)
+        short_mw = least_cost(solver, state)
         if trial_h != hours:
             # This was the trial of an instant. Now try the whole span again.
             least_mw = short_mw
@@ -231,7 +212,7 @@ def _limiting_mwh(
 
 
 @compiled
-def _most_mw(stores: Stores, levels: Levels, r: int, step: int, hours: float) -> float:
+def highest_output_mw(stores: Stores, levels: Levels, r: int, step: int, hours: float) -> float:
     """The highest output that a store can keep up (D1)."""
     drawn_mw = levels.stored_mwh[r] * stores.discharge_efficiency[r] / hours
     drawn_mw = min(drawn_mw, value_at(stores.reservoir_discharge_mw, r, step))
@@ -239,7 +220,7 @@ def _most_mw(stores: Stores, levels: Levels, r: int, step: int, hours: float) ->
 
 
 @compiled
-def _room_mw(stores: Stores, levels: Levels, r: int, step: int, hours: float) -> float:
+def highest_intake_mw(stores: Stores, levels: Levels, r: int, step: int, hours: float) -> float:
     """The highest intake that a store can keep up."""
     if stores.kind[r] == LIMITED_UNIT:
         return 0.0
@@ -254,89 +235,7 @@ def _offer(stores: Stores, levels: Levels, state: BusState, step: int, hours: fl
     for bus, mw in enumerate(levels.generation_mw):
         state.capacity_mw[bus] = mw
     for r, bus in enumerate(stores.bus):
-        state.capacity_mw[bus] += _most_mw(stores, levels, r, step, hours)
-
-
-@compiled
-def level(
-    stores: Stores,
-    levels: Levels,
-    solver: Solver,
-    state: BusState,
-    step: int,
-    hours: float,
-    kind: int,
-) -> bool:
-    """Divide the discharge (``SUPPLY``) or the charge among the stores. False if the solver fails.
-
-    A store's level is how long it could run at full power at the end of these hours. Discharge
-    lowers the highest levels, so there the offers count it downwards.
-    """
-    offers = levels.offers
-    if kind == SUPPLY:
-        for bus, mw in enumerate(levels.generation_mw):
-            state.capacity_mw[bus] = mw
-    count = 0
-    for r, bus in enumerate(stores.bus):
-        if kind == SUPPLY:
-            mw = _discharge_on_offer_mw(stores, levels, state, r, step, hours)
-            direction = -1.0
-            efficiency = 1.0
-        elif levels.output_mw[r] or levels.starved[bus]:
-            continue
-        else:
-            room_mw = _room_mw(stores, levels, r, step, hours)
-            mw = min(levels.charge_mw[r], room_mw - levels.inflow_mw[r])
-            direction = 1.0
-            efficiency = stores.charge_efficiency[r] * stores.discharge_efficiency[r]
-        if mw > 0:
-            # A reservoir's own limit may empty it more slowly than its connection would.
-            power_mw = min(levels.power_mw[r], value_at(stores.reservoir_discharge_mw, r, step))
-            if power_mw == 0:
-                power_mw = mw
-            level_h = _level_h(stores, levels, r, power_mw, hours)
-            change_h = mw * efficiency * hours / power_mw
-            put_offer(offers, count, bus, mw, direction * level_h, change_h)
-            levels.offered_by[count] = r
-            count += 1
-
-    if count and not divide_evenly(solver, state, offers, count, kind):
-        return False
-    for i in range(count):
-        if kind == CHARGE:
-            levels.output_mw[levels.offered_by[i]] = -offers.mw[i]
-        else:
-            levels.output_mw[levels.offered_by[i]] = offers.mw[i]
-            state.capacity_mw[offers.bus[i]] += offers.mw[i]
-    return True
-
-
-@compiled
-def _discharge_on_offer_mw(
-    stores: Stores, levels: Levels, state: BusState, r: int, step: int, hours: float
-) -> float:
-    """What a store can give at the cost of its level.
-
-    Inflow that cannot be stored would be spilled, so it is first given to the bus as free generation.
-    """
-    most_mw = _most_mw(stores, levels, r, step, hours)
-    room_mw = _room_mw(stores, levels, r, step, hours) if levels.inflow_mw[r] else 0.0
-    free_mw = min(max(levels.inflow_mw[r] - room_mw, 0.0), most_mw)
-    levels.inflow_mw[r] -= free_mw
-    levels.output_mw[r] = 0.0
-    state.capacity_mw[stores.bus[r]] += free_mw
-    return float(most_mw - free_mw)
-
-
-@compiled
-def _level_h(stores: Stores, levels: Levels, r: int, power_mw: float, hours: float) -> float:
-    """How long a store could run after these hours, if it stood idle in them (D2)."""
-    mwh = levels.stored_mwh[r] * stores.discharge_efficiency[r] + levels.inflow_mw[r] * hours
-    level_h = float(min(mwh / power_mw, _LONGEST_H))
-    if stores.kind[r] == SHIFTABLE:
-        # Below every other store, it is the last to discharge and the first to charge.
-        level_h -= 2 * _LONGEST_H
-    return level_h
+        state.capacity_mw[bus] += highest_output_mw(stores, levels, r, step, hours)
 
 
 @compiled
@@ -356,7 +255,6 @@ def advance(
             if stored_mwh >= full_mwh - noise_mwh:
                 stored_mwh = full_mwh
                 levels.due_h[r] = np.inf
-                levels.unfilled[r] = False
         elif net_mw < -tie_mw:
             stored_mwh += net_mw / stores.discharge_efficiency[r] * hours
             if stored_mwh <= noise_mwh:

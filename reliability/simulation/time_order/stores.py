@@ -14,12 +14,15 @@ LIMITED_UNIT, STORAGE, SHIFTABLE = range(3)
 class Budgets(NamedTuple):
     """``number`` is a store's energy budget by run, or -1; ``mwh`` is by budget and alternative.
 
-    ``cumulative`` sums the probabilities of each store's alternatives.
+    ``cumulative`` sums the probabilities of each store's alternatives. By budget, ``end_step`` is the
+    step after its window, and ``power_mw`` the unit's highest capacity within it.
     """
 
     number: Ints
     mwh: Floats
     cumulative: Floats
+    end_step: Ints
+    power_mw: Floats
 
 
 class Stores(NamedTuple):
@@ -27,8 +30,8 @@ class Stores(NamedTuple):
 
     ``component`` is the chain whose outages take a store out, and ``weather`` the one whose name
     decides which alternative of its energy limits holds. ``carry_over`` is for one step. A store
-    that is ``assumed_empty`` has no stated ``initial_mwh``. One that ``can_fill`` has, in some step,
-    a charge or an inflow that its reservoir can take.
+    that ``can_fill`` has, in some step, a charge or an inflow that its reservoir can take. If it has no
+    stated ``initial_mwh``, it ``is_cyclic``: it starts with what the repeating period leaves in it.
     """
 
     kind: Ints
@@ -46,7 +49,7 @@ class Stores(NamedTuple):
     carry_over: Floats
     initial_mwh: Floats
     warm_up_h: Floats
-    assumed_empty: Bools
+    is_cyclic: Bools
     can_fill: Bools
     max_delay_h: Floats
     budgets: Budgets
@@ -71,11 +74,12 @@ def stores_of(network: Network, run: Ints) -> Stores:
 
     kind = np.repeat([LIMITED_UNIT, STORAGE, SHIFTABLE], counts)
     initial_mwh = column("initial_mwh", np.inf)
-    warm_up_h = column("warm_up_h", 0.0)
     charge_mw = profile("charge_mw", 0.0)
     inflow_mw = profile("inflow_mw", 0.0)
     reservoir_charge_mw = profile("reservoir_charge_mw", 0.0)
     has_intake = (charge_mw.highest() > 0) | (inflow_mw.highest() > 0)
+    # Put-off demand that is not paid back lapses, which fills its store too.
+    can_fill = (has_intake & (reservoir_charge_mw.highest() > 0)) | (kind == SHIFTABLE)
     buses = [network.unit_bus[units], *(table.bus.clip(0) for table in tables)]
     component = np.r_[units, len(c.fleet) + len(network.elements) + np.arange(sum(counts[1:]))]
     same_weather = c.energy_limits.same_weather if c.energy_limits else {}
@@ -96,10 +100,9 @@ def stores_of(network: Network, run: Ints) -> Stores:
         discharge_efficiency=column("discharge_efficiency", 1.0),
         carry_over=column("carry_over", 1.0) ** c.timeline.step_h,
         initial_mwh=np.where(np.isnan(initial_mwh), 0.0, initial_mwh),
-        warm_up_h=warm_up_h,
-        assumed_empty=np.isnan(initial_mwh) & (warm_up_h == 0),
-        # Put-off demand that is not paid back lapses, which fills its store too.
-        can_fill=(has_intake & (reservoir_charge_mw.highest() > 0)) | (kind == SHIFTABLE),
+        warm_up_h=column("warm_up_h", 0.0),
+        is_cyclic=np.isnan(initial_mwh) & can_fill,
+        can_fill=can_fill,
         max_delay_h=column("max_delay_h", np.inf),
         budgets=_budgets(network, run, sum(counts)),
     )
@@ -112,12 +115,23 @@ def _budgets(network: Network, run: Ints, stores: int) -> Budgets:
     number = np.full((run[-1] + 1, stores), -1)
     cumulative = np.ones((stores, most))
     mwh: list[Floats] = []
-    for store, alternatives in enumerate(outcomes.values()):
+    end_step: list[int] = []
+    power_mw: list[float] = []
+    for store, (unit, alternatives) in enumerate(outcomes.items()):
         assert limits is not None
+        capacity_mw = network.system.capacity_mw(unit)
         cumulative[store, : len(alternatives) - 1] = np.cumsum([p for p, _ in alternatives])[:-1]
         for rows in np.array([own for _, own in alternatives]).T:
             start = limits.windows.start[rows[0]]
             end = limits.windows.end[rows[0]]
             number[run[start] : run[end - 1] + 1, store] = len(mwh)
             mwh.append(np.resize(limits.energy_mwh[rows], most))
-    return Budgets(number, np.array(mwh).reshape(len(mwh), most), cumulative)
+            end_step.append(end)
+            power_mw.append(capacity_mw[start:end].max())
+    return Budgets(
+        number=number,
+        mwh=np.array(mwh).reshape(len(mwh), most),
+        cumulative=cumulative,
+        end_step=np.array(end_step, dtype=np.int64),
+        power_mw=np.array(power_mw, dtype=float),
+    )

@@ -1,55 +1,266 @@
-"""The levels that stores carry over into the load's period, from the hours before it.
+"""What the repeating period leaves in the stores: the levels with which a cyclic store starts.
 
-The load repeats, so those are its last hours. They are simulated from empty, with outages of their own.
+The hours before the load's period are its last ones. Their outages are drawn backwards from the states in
+which a sample starts, so an outage that has drained a store goes on into the first hour.
+
+Most stores soon forget their past. They are simulated from ever further back, both from empty and from
+full, until the two runs end alike. The dispatch keeps the order of levels, so any past then ends there
+too (coupling from the past; Propp and Wilson 1996). A reservoir needs whole periods, which several
+samples share.
 """
 
 import math
 from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from reliability.model.arrays import Ints
-from reliability.simulation.steering.anchored import Windows, draw_histories, tilts_for
-from reliability.simulation.steering.mixture import plain_mixture
+from reliability.model.arrays import Bools, Floats, Ints
+from reliability.runtime.compiling import borrowed, compiled
+from reliability.simulation.components import Chains
 from reliability.simulation.time_order.chronology import Periods
-from reliability.simulation.time_order.histories import fill_histories
+from reliability.simulation.time_order.histories import (
+    Histories,
+    Unordered,
+    add_history,
+    fill_histories,
+    initial_states,
+    start_stream,
+)
 from reliability.simulation.time_order.simulator import Simulator
+from reliability.simulation.time_order.walks import (
+    PAST,
+    Walk,
+    reverse_in_time,
+    walk_chain,
+    walk_in_weather,
+)
 
-# It is added to the seed, so that the hours before the period have other outages than its end.
-_OTHER_SEED = 1
+_FIRST_LEAD_H = 24.0
+_LEAD_GROWTH = 4
+# A memory is short if it ends within this share of the period, or within so many hours.
+_SHORT_SHARE = 1 / 8
+_SHORT_H = 30 * 24.0
+# No warm-up is longer than so many periods.
+_MOST_PERIODS = 32
+# Under a long memory, so many samples share one warm-up. It then adds little to their time, and they are
+# still too few for their likeness to narrow an interval by much.
+SAMPLES_PER_WARM_UP = 4
+# Levels are alike if they differ by this share of a store's energy. Under a long memory, whose levels
+# vary by far more from one sample to the next, the second share is enough.
+_ALIKE = 1e-6
+_ROUGHLY_ALIKE = 0.01
+# The trial that measures the memory is no part of any sample, so it does not follow the user's seed.
+_TRIAL_SEED = 0
+
+
+class _Starts(NamedTuple):
+    """By sample: its number, its components' states as it starts, and its level of the forecast."""
+
+    number: Ints
+    state: Ints
+    level: Ints
+
+    def take(self, rows: Ints) -> "_Starts":
+        return _Starts._make(values[rows] for values in self)
+
+
+class _LongMemory(NamedTuple):
+    """The stores forget their past in so many ``periods``, if they begin those with ``start_mwh``."""
+
+    periods: int
+    start_mwh: Floats
+
+
+_memories: WeakKeyDictionary[Simulator, _LongMemory | None] = WeakKeyDictionary()
 
 
 def warm_up(simulator: Simulator, periods: Periods, seed: int, numbers: Ints) -> None:
-    """Set the levels of the stores with a ``warm_up_h``, in the periods that begin with the load."""
-    inputs = simulator.inputs
-    timeline = simulator.timeline
-    is_warm = inputs.stores.warm_up_h > 0
+    """Set the levels of the cyclic stores, in the periods that begin with the load."""
+    stores = simulator.inputs.stores
     chosen = np.flatnonzero(periods.first_step == 0)
-    if not is_warm.any() or not len(chosen):
+    if not stores.is_cyclic.any() or not len(chosen):
         return
-    chains = inputs.bulk.chains
-    steps = min(math.ceil(inputs.stores.warm_up_h.max() / timeline.step_h), timeline.steps)
-    # One aim with no tilt, in the last step, draws outages as they truly are.
-    mixture = plain_mixture(simulator, np.ones(timeline.steps))
-    tilts = tilts_for(mixture, chains, inputs.network.system.weights, len(timeline.days[0]))
-    tilts = tilts._replace(step=np.full(len(tilts.step), timeline.steps - 1))
-    windows = Windows(
-        number=numbers[chosen],
-        aim=np.zeros(len(chosen), dtype=np.int64),
-        first_step=np.full(len(chosen), timeline.steps - steps),
-        end_step=np.full(len(chosen), timeline.steps),
-        is_steady=np.zeros(len(chains.outage_rate), dtype=bool),
+    starts = _Starts(numbers, periods.histories.initial, periods.level).take(chosen)
+    is_stated = stores.is_cyclic & (stores.warm_up_h > 0)
+    is_open = stores.is_cyclic & ~is_stated
+    if is_stated.any():
+        steps = math.ceil(stores.warm_up_h.max() / simulator.timeline.step_h)
+        steps = min(steps, simulator.timeline.steps)
+        mwh, _ = _levels_after(simulator, seed, starts, steps, np.zeros(len(stores.bus)))
+        periods.initial_mwh[np.ix_(chosen, is_stated)] = mwh[:, is_stated]
+    if is_open.any():
+        mwh = _cyclic_levels(simulator, seed, starts)
+        periods.initial_mwh[np.ix_(chosen, is_open)] = mwh[:, is_open]
+
+
+def _cyclic_levels(simulator: Simulator, seed: int, starts: _Starts) -> Floats:
+    if simulator not in _memories:
+        _memories[simulator] = _long_memory(simulator)
+    memory = _memories[simulator]
+    steps = simulator.timeline.steps
+    if memory is None:
+        return _coupled_levels(simulator, seed, starts, _MOST_PERIODS * steps)[0]
+    keys = np.column_stack([starts.number // SAMPLES_PER_WARM_UP, starts.level])
+    shared, place = np.unique(keys, axis=0, return_inverse=True)
+    own = _starts_of(simulator, seed, shared[:, 0] * SAMPLES_PER_WARM_UP, shared[:, 1])
+    mwh, _ = _levels_after(simulator, seed, own, memory.periods * steps, memory.start_mwh)
+    return mwh[place.ravel()]
+
+
+def _starts_of(simulator: Simulator, seed: int, numbers: Ints, levels: Ints) -> _Starts:
+    return _Starts(numbers, initial_states(simulator.inputs.bulk.chains, seed, numbers), levels)
+
+
+def _full_mwh(simulator: Simulator) -> Floats:
+    """The most that any past could have left in each store."""
+    stores = simulator.inputs.stores
+    return np.where(stores.can_fill, stores.energy_mwh.highest(), stores.initial_mwh)
+
+
+def _are_alike(simulator: Simulator, one_mwh: Floats, other_mwh: Floats, share: float) -> Bools:
+    """By sample, whether every cyclic store has the same level in two runs."""
+    is_cyclic = simulator.inputs.stores.is_cyclic
+    gap_mwh = np.abs(one_mwh[:, is_cyclic] - other_mwh[:, is_cyclic])
+    return np.asarray((gap_mwh <= share * _full_mwh(simulator)[is_cyclic]).all(axis=1))
+
+
+def _coupled_levels(
+    simulator: Simulator, seed: int, starts: _Starts, most_steps: float
+) -> tuple[Floats, bool]:
+    """The levels that any past leaves, and whether those of all samples were found within so many steps.
+
+    A sample whose levels were not found has those that an empty start leaves.
+    """
+    full_mwh = _full_mwh(simulator)
+    empty_mwh = np.zeros(len(full_mwh))
+    mwh = np.zeros((len(starts.number), len(full_mwh)))
+    waiting = np.arange(len(mwh))
+    steps = math.ceil(_FIRST_LEAD_H / simulator.timeline.step_h)
+    while True:
+        own = starts.take(waiting)
+        mwh[waiting], are_known = _levels_after(simulator, seed, own, steps, empty_mwh)
+        waiting = waiting[~are_known]
+        if len(waiting):
+            highest_mwh, _ = _levels_after(simulator, seed, starts.take(waiting), steps, full_mwh)
+            waiting = waiting[~_are_alike(simulator, mwh[waiting], highest_mwh, _ALIKE)]
+        steps *= _LEAD_GROWTH
+        if not len(waiting) or steps > most_steps:
+            return mwh, not len(waiting)
+
+
+def _long_memory(simulator: Simulator) -> _LongMemory | None:
+    """How long one trial history remembers its past; ``None`` if that is short."""
+    timeline = simulator.timeline
+    stores = simulator.inputs.stores
+    likeliest = np.array([simulator.inputs.network.system.weights.argmax()])
+    trial = _starts_of(simulator, _TRIAL_SEED, np.zeros(1, dtype=np.int64), likeliest)
+    short_steps = max(_SHORT_SHARE * timeline.steps, _SHORT_H / timeline.step_h)
+    short_steps = min(short_steps, _MOST_PERIODS * timeline.steps)
+    if _coupled_levels(simulator, _TRIAL_SEED, trial, short_steps)[1]:
+        return None
+
+    def after(periods: int, start_mwh: Floats) -> Floats:
+        return _levels_after(simulator, _TRIAL_SEED, trial, periods * timeline.steps, start_mwh)[0]
+
+    # A store that gains in a period from half full ends up near full, however slowly, and any other
+    # near empty. From that end it settles soonest.
+    full_mwh = _full_mwh(simulator)
+    half_mwh = np.where(stores.is_cyclic, full_mwh / 2, stores.initial_mwh)
+    is_rising = after(1, half_mwh)[0] > half_mwh
+    start_mwh = np.where(stores.is_cyclic & is_rising, full_mwh, stores.initial_mwh)
+    periods = 1
+    mwh = after(periods, start_mwh)
+    while periods < _MOST_PERIODS:
+        longer_mwh = after(2 * periods, start_mwh)
+        if _are_alike(simulator, mwh, longer_mwh, _ROUGHLY_ALIKE).all():
+            break
+        periods *= 2
+        mwh = longer_mwh
+    return _LongMemory(periods, start_mwh)
+
+
+def _levels_after(
+    simulator: Simulator, seed: int, starts: _Starts, steps: int, start_mwh: Floats
+) -> tuple[Floats, Bools]:
+    """By sample: the levels that so many steps before its start leave, from ``start_mwh``.
+
+    Also whether all stores were full at once on the way. The steps may span several periods.
+    """
+    timeline = simulator.timeline
+    count = len(starts.number)
+    pasts: list[Periods] = []
+    state = starts.state
+    for before in range(math.ceil(steps / timeline.steps)):
+        first_step = max((before + 1) * timeline.steps - steps, 0)
+        # Each period has a seed of its own, and ends in the states with which the next begins.
+        drawn = _past(simulator, seed + 1 + before, starts.number, state, first_step)
+        state = drawn.initial
+        past = simulator.periods(
+            seed, starts.number, drawn, np.full(count, first_step), np.full(count, timeline.steps)
+        )
+        pasts.append(past._replace(level=starts.level, known_from=np.full(count, np.inf)))
+
+    stores = simulator.inputs.stores
+    mwh = np.tile(start_mwh, (count, 1))
+    are_known = np.zeros(count, dtype=bool)
+    for past in reversed(pasts):
+        # A budget begins anew with the period.
+        is_renewed = np.isinf(stores.initial_mwh) & (past.first_step[0] == 0)
+        mwh = np.where(is_renewed, np.inf, mwh)
+        past.initial_mwh[:] = np.minimum(mwh, stores.energy_mwh.at(int(past.first_step[0])))
+        for _ in simulator.shortfalls(past):
+            pass
+        mwh = past.final_mwh
+        are_known |= np.isfinite(past.known_from)
+    return np.minimum(mwh, stores.energy_mwh.at(0)), are_known
+
+
+def _past(
+    simulator: Simulator, seed: int, numbers: Ints, state: Ints, first_step: int
+) -> Histories:
+    """Histories from a step to the end of the period, at which the components are in these states."""
+    chains = simulator.inputs.bulk.chains
+    timeline = simulator.timeline
+    # The walk starts within the last step, as the edge after it belongs to the next period.
+    walk = Walk(
+        component=0,
+        anchor=math.nextafter(timeline.steps, 0),
+        limit=float(first_step),
+        direction=-1,
+        origin=float(first_step),
+        step_h=float(timeline.step_h),
     )
-    draw = partial(
-        draw_histories, chains, tilts, windows, seed + _OTHER_SEED, float(timeline.step_h)
-    )
-    transitions = inputs.transitions * len(chosen) * steps / timeline.steps
-    histories = fill_histories(draw, len(chosen), len(chains.stream), transitions)
-    before = simulator.periods(
-        seed, windows.number, histories, windows.first_step, windows.end_step
-    )
-    before = before._replace(level=periods.level[chosen])
-    for _ in simulator.shortfalls(before):
-        pass
-    carried_mwh = np.minimum(before.final_mwh, inputs.stores.energy_mwh.at(0))
-    periods.initial_mwh[np.ix_(chosen, is_warm)] = carried_mwh[:, is_warm]
+    draw = partial(_draw_pasts, chains, reverse_in_time(chains), seed, numbers, state, walk)
+    transitions = simulator.inputs.transitions * len(numbers) * (1 - first_step / timeline.steps)
+    return fill_histories(draw, len(numbers), len(chains.stream), transitions)
+
+
+@compiled
+def _draw_pasts(
+    chains: Chains,
+    backward: Floats,
+    seed: int,
+    numbers: Ints,
+    last_state: Ints,
+    way: Walk,
+    out: Histories,
+    unordered: Unordered,
+) -> bool:
+    """Take each component backwards along one ``way``. False if the transitions do not fit."""
+    chains, backward, out, unordered = borrowed((chains, backward, out, unordered))
+    for i, number in enumerate(numbers):
+        count = 0
+        for c, stream in enumerate(chains.stream):
+            word = start_stream(seed, number, stream + PAST)
+            walk = Walk(c, way.anchor, way.limit, way.direction, way.origin, way.step_h)
+            state = int(last_state[i, c])
+            if chains.rate_row[c] < 0:
+                state, count = walk_chain(chains, backward, walk, state, word, unordered, count)
+            else:
+                state, count = walk_in_weather(chains, walk, False, state, word, unordered, count)
+            out.initial[i, c] = state
+        if not add_history(unordered, count, way.origin, way.anchor, out, i):
+            return False
+    return True

@@ -10,7 +10,7 @@ from reliability.io.cells.sheets import MAX_BYTES
 from reliability.io.formats.foreign import LeftOut
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
-from reliability.model.errors import InputError, quote, quote_all
+from reliability.model.errors import InputError, quote, quote_all, warn
 from reliability.model.grid import Branches
 from reliability.model.input_table import Names, key
 from reliability.model.profiles import PROFILES, Profiled
@@ -83,6 +83,11 @@ def _refuse_what_pras_lacks(system: System) -> None:
         parts.storage.table.refuse(parts.storage.warm_up_h > 0, "warm_up_h", cause)
         cause = "PRAS starts each store empty, not with {} MWh; compare with 0"
         parts.storage.table.refuse(parts.storage.initial_mwh > 0, "initial_mwh", cause)
+        if np.isnan(parts.storage.initial_mwh).any():
+            warn(
+                "PRAS starts each store empty, where here one with no initial_mwh starts with what "
+                "the repeating period leaves in it. Compare with an initial_mwh of 0."
+            )
     if len(fleet) * parts.timeline.steps > MAX_BYTES:
         raise InputError(
             f"PRAS holds a value for each unit and step, and {len(fleet):,} by "

@@ -320,6 +320,8 @@ class _Reader:
         if len(fed):
             names = table["name"].iloc[fed].tolist()
             self.tables["storage_inflow_mw"] = pd.DataFrame(inflow_mw[:, fed], self.stamps, names)
+        # PRAS starts each store empty, unless the file says otherwise.
+        table["initial_mwh"] = 0.0
         if all("initialsoc" in self.file[group] for group in groups):
             share = np.concatenate([self.file[group]["initialsoc"][()].ravel() for group in groups])
             table["initial_mwh"] = share * by_step("energycapacity", "energycapacity", self.mwh)[0]
