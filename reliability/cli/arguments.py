@@ -80,6 +80,12 @@ def parser() -> argparse.ArgumentParser:
         _add_sampling(command)
     for command in (plan, outlook, report):
         _add_targets(command)
+    for command in (plan, outlook):
+        command.add_argument(
+            "--at",
+            metavar="BUS",
+            help="where capacity goes: a bus, or peaks; default: where it helps most",
+        )
     for command in (plan, outlook, assess, report, check):
         _add_case(command)
     return top

@@ -165,7 +165,7 @@ def _plan(system: rel.System, arguments: argparse.Namespace, warned: Warned) -> 
     limits = given(arguments, TARGET_FLAGS)
     standard = targets_of(arrays_of(system), limits.pop("targets", None), limits)
     study = Study.of(system, options_of(**_options_of(system, arguments)))  # type: ignore[arg-type]
-    plan = make_plan(system, study, standard, announce=announce)
+    plan = make_plan(system, study, standard, announce=announce, at=getattr(arguments, "at", None))
     if as_json:
         print(_wrap(summary(system)), file=sys.stderr)
         print(json.dumps(plan.to_dict(), indent=2))
@@ -179,6 +179,7 @@ def _least_cost(system: rel.System, arguments: argparse.Namespace, warned: Warne
     candidates = arguments.candidates
     if candidates is None:
         raise InputError("voll_per_mwh needs --candidates")
+    refuse(list(given(arguments, ["at"])), "--candidates, which have their own buses")
     if candidates == "example" and not Path(candidates).is_file():
         candidates = rel.cases.example_candidates()
     stated = given(arguments, (*TARGET_FLAGS, "voll_per_mwh")) | _options_of(system, arguments)
@@ -205,7 +206,7 @@ def _outlook(system: rel.System, arguments: argparse.Namespace, warned: Warned) 
                 f"{word!r} is not a year and its MW, such as 2030=9100; put CASE before this flag"
             )
             raise InputError(f"--peaks: {cause}") from None
-    stated = given(arguments, (*TARGET_FLAGS, "peak"))
+    stated = given(arguments, (*TARGET_FLAGS, "peak", "at"))
     table = rel.planning.outlook(system, peaks_mw, **stated, **_options_of(system, arguments))  # type: ignore[arg-type]
     _write(system, table, arguments, warned)
     _print_warnings(warned())

@@ -166,6 +166,19 @@ class Network:
         load_mw[:, self.system.buses.load_column] = given
         return load_mw
 
+    def bus_load_mw(self, bus: int) -> Floats:
+        """One bus's column of :meth:`load_mw`."""
+        demand = self.system.demand
+        if self.share is not None:
+            return np.asarray(demand.total_mw * self.share[bus])
+        assert demand.bus_mw is not None and self.system.buses is not None
+        return np.asarray(demand.bus_mw[:, self.system.buses.load_column == bus].sum(axis=1))
+
+    @cached_property
+    def expected_mw(self) -> Floats:
+        """The mean available capacity in each step."""
+        return self.system.expected_mw()
+
     @cached_property
     def peak_mw(self) -> Floats:
         """The highest load of each bus."""

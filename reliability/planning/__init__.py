@@ -4,12 +4,12 @@ from reliability.planning.answers import Answer
 from reliability.planning.assessment import assess
 from reliability.planning.capacity import capacity_needed, peak_carrying_capability
 from reliability.planning.causes import risk_split
-from reliability.planning.comparison import elcc, equivalent_firm_capacity
 from reliability.planning.credits import group_credits, reserve_margin
 from reliability.planning.expansion.credits import candidate_credits
 from reliability.planning.expansion.least_cost import least_cost
 from reliability.planning.expansion.outcome import Portfolio
 from reliability.planning.plans import Plan
+from reliability.planning.project_credits import elcc, equivalent_firm_capacity
 from reliability.planning.reinforcement import reinforcements
 from reliability.planning.risk_by_capacity import risk_curve
 from reliability.planning.study_years import outlook

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
 
 from reliability.results.indices import Figure
 from reliability.results.text import rounded_text
@@ -27,6 +29,8 @@ class Answer:
         ``"exact"``, ``"proven bounds"`` or ``"95 % interval"``.
     notes : tuple of str
         The method and, for a sampled answer, its seed and its number of samples.
+    by_bus : pandas.Series or None
+        For firm capacity, the MW at each bus, which add up to the value. For an ELCC, the load at each.
     """
 
     value: float
@@ -35,6 +39,7 @@ class Answer:
     unit: str
     basis: str
     notes: tuple[str, ...] = ()
+    by_bus: pd.Series | None = field(default=None, compare=False)
 
     def __float__(self) -> float:
         return self.value
@@ -47,8 +52,8 @@ class Answer:
         return f"{value} {self.unit}{span} ({self.basis})"
 
 
-def not_found(unit: str, cause: str) -> Answer:
-    return Answer(math.nan, -math.inf, math.inf, unit=unit, basis=SAMPLED, notes=(cause,))
+def not_found(unit: str, *notes: str) -> Answer:
+    return Answer(math.nan, -math.inf, math.inf, unit=unit, basis=SAMPLED, notes=notes)
 
 
 def figure_of(answer: Answer) -> Figure:

@@ -5,16 +5,21 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
+import numpy as np
+
 from reliability.generation.value.capacity_value import grid_of_copies, why_copies_fail, with_copies
-from reliability.model.arguments import names_unknown_arguments
+from reliability.model.arguments import Label, names_unknown_arguments
 from reliability.model.checked import Checked
+from reliability.model.errors import InputError
 from reliability.model.fleet import MAX_UNITS
 from reliability.model.system import System, arrays_of
 from reliability.model.unit import Unit
-from reliability.planning.answers import Answer, negate, with_notes
-from reliability.planning.narrowing import Question, best_of, narrow, reach_mw
+from reliability.planning.answers import Answer, negate, not_found, place_of_least, with_notes
+from reliability.planning.narrowing import Question, best_of, cut_short, narrow, reach_mw
 from reliability.planning.options import Options, options_of
 from reliability.planning.peaks import peak_mw
+from reliability.planning.placement import Placement, best_placement
+from reliability.planning.places import stated_share, with_buses
 from reliability.planning.standard import (
     Criterion,
     Unreachable,
@@ -26,7 +31,10 @@ from reliability.planning.study import Effort, Study
 from reliability.planning.targets import Standard, Target, targets_of
 from reliability.results.curves import NO_CHANGE
 from reliability.results.indices import Figure
-from reliability.results.search import Grid, Limit, find_limit
+from reliability.results.search import Grid, Limit, find_limit, is_within
+from reliability.runtime.budget import OutOfTime
+
+_WHAT = "capacity needed"
 
 
 @names_unknown_arguments
@@ -34,6 +42,7 @@ def capacity_needed(
     system: System,
     lole_per_year: float | None = None,
     *,
+    at: Label | None = None,
     unit: Unit | None = None,
     lold_per_year: float | None = None,
     hlole_per_year: float | None = None,
@@ -48,10 +57,7 @@ def capacity_needed(
     executor: Executor | None = None,
     max_samples: int | None = None,
 ) -> Answer:
-    """The least capacity to add to meet a standard.
-
-    The capacity never fails. It is shared among the buses like their peak loads or, for a target
-    of one bus, stands there.
+    """The least firm capacity that meets a standard, placed where it helps most.
 
     Parameters
     ----------
@@ -63,7 +69,10 @@ def capacity_needed(
         Or a limit in hours, MWh or events a year, or in parts per million of the energy demanded.
     targets : table or path, optional
         Or several targets, each with an ``index`` and a ``limit``, and perhaps ``months``, a ``bus``
-        or an ``exceedance``. The answer is then the most that any one of them needs.
+        or an ``exceedance``. The answer meets all of them together.
+    at : str or int, optional
+        A bus at which all the capacity stands, or ``"peaks"`` to spread it like the peak loads. By
+        default it may go to any bus; under DC flow, to any that loses load.
     unit : Unit, optional
         The capacity comes as whole copies of this unit, at its bus.
     precision : float
@@ -75,7 +84,7 @@ def capacity_needed(
     Returns
     -------
     Answer
-        In MW; 0 if the standard is met.
+        In MW; 0 if the standard is met. Its ``by_bus`` says where they go.
 
     Raises
     ------
@@ -96,14 +105,51 @@ def capacity_needed(
     standard = targets_of(arrays_of(system), targets, limits)
     unused = arrays_of(system).unused_input()
     study = Study.of(system, options)
-    answers = []
-    for target in standard:
-        if unit is None:
-            search = spare_load(Criterion(study, target), most_mw=0.0)
-        else:
-            search = _spare_copies(system, unit, target, options)
-        answers.append(best_of(search, options.budget, "capacity needed"))
-    return with_notes(negate(least_of(answers)), *unused)
+    if unit is None:
+        needed, _ = firm_capacity_for([Criterion(study, target) for target in standard], at)
+        return with_notes(needed, *unused)
+    if at is not None:
+        raise InputError("at: copies of a unit stand at its own bus; give the unit that bus")
+    searches = (_spare_copies(system, unit, target, options) for target in standard)
+    needed = negate(least_of([best_of(own, options.budget, _WHAT) for own in searches]))
+    at = unit.bus if study.system.buses else None
+    share = stated_share(study, at)
+    return with_notes(
+        with_buses(needed, study, np.ones(1) if share is None else share, at), *unused
+    )
+
+
+def firm_capacity_for(criteria: Sequence[Criterion], at: Label | None) -> tuple[Answer, int]:
+    """The least firm MW that meet some targets together, and the place of the target that binds."""
+    study = criteria[0].study
+    budget = study.options.budget
+    try:
+        with budget.shown_as("placing capacity"):
+            placement = placement_for(criteria, at)
+    except OutOfTime:
+        return cut_short(not_found("MW"), budget, _WHAT), 0
+    spare = [best_of(spare_load(own, 0.0, placement), budget, _WHAT) for own in criteria]
+    needed = with_buses(negate(least_of(spare)), study, placement.share, at)
+    return needed, place_of_least(spare)
+
+
+def placement_for(criteria: Sequence[Criterion], at: Label | None) -> Placement:
+    """Where a user says that firm capacity stands, or else where it best meets some targets."""
+    study = criteria[0].study
+    share = stated_share(study, at)
+    if share is not None:
+        return Placement(share, is_stated=True)
+    if not study.has_network:
+        return Placement(np.ones(1))
+    missed = [own for own in criteria if not _is_clearly_met(own)]
+    if not missed:
+        return Placement(study.share_at(criteria[0].bus))
+    return best_placement(study, missed, is_thorough=True)
+
+
+def _is_clearly_met(criterion: Criterion) -> bool:
+    excess = criterion.excess(NO_CHANGE, NO_CHANGE)
+    return excess.value == 0 or is_within(excess.upper, 1.0)
 
 
 def limits_of(

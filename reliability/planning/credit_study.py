@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,13 @@ import pandas as pd
 
 from reliability.generation.value.loss_hours import available_in_loss_mw, relief_in_loss_mw
 from reliability.model.arrays import Floats
-from reliability.model.errors import InputError
 from reliability.planning.answers import Answer
-from reliability.planning.comparison import Comparison, gain
-from reliability.planning.groups import Group
-from reliability.planning.methods import cuts_off_load
-from reliability.planning.study import Study
+from reliability.planning.comparison import Comparison, gain, no_risk
+from reliability.planning.groups import Group, local_range
+from reliability.planning.narrowing import first_samples
+from reliability.planning.placement import best_bus
+from reliability.planning.study import Effort, Measure, Study, curve_of
+from reliability.results.curves import firm_capacity
 from reliability.results.frames import figures_frame
 from reliability.results.indices import UNKNOWN, Figure
 from reliability.runtime.budget import OutOfTime
@@ -23,8 +25,11 @@ from reliability.runtime.budget import OutOfTime
 if TYPE_CHECKING:
     from reliability.planning.replayed_credits import ReplayedCredits
 
-# A small plant whose worth is searched for is at most this share of the peak.
+# A small plant whose worth is searched for, or is a difference of proven bounds, is at most
+# this share of the peak.
 _PLANT_SHARE = 0.002
+# The best bus is found on so many times the first samples of a search.
+_PLACING_FACTOR = 2
 # Intervals are narrowed to these many times the precision, either side of a credit.
 _MARGINAL_PRECISION = 1.0
 _AVERAGE_PRECISION = 1.5
@@ -34,7 +39,7 @@ _STATES = 100_000
 
 
 class CreditStudy:
-    """Each of ``marginal``, ``average`` and ``loss_hours`` has the best figures so far, by group.
+    """``marginal``, ``marginal_local``, ``average`` and ``loss_hours`` have the best figures so far.
 
     Groups that are not yet built have no ``loss_hours``.
     """
@@ -47,49 +52,69 @@ class CreditStudy:
         self.groups = groups
         self.index = index
         self.marginal = [UNKNOWN] * len(groups)
+        self.marginal_local = [UNKNOWN] * len(groups)
         self.average = [UNKNOWN] * len(groups)
         self.loss_hours = [UNKNOWN] * len(groups)
         self._sized = [i for i, group in enumerate(groups) if group.capacity_mw > 0]
 
-    def place_of(self, group: Group) -> Floats | None:
-        """Each bus's share of the load that comes or goes with a group, if it is where the group is.
-
-        Load that was spread over all the areas would credit a plant in a short area with more than
-        its capacity, since most of that load would fall where there is power to spare.
-        """
-        study = self.study
-        if study.flow is None:
+    def place_of(self, group: Group) -> Floats:
+        """Each bus's share of a group's capacity."""
+        if not self.study.has_network:
             return np.ones(1)
-        by_bus_mw = group.by_bus_mw(study.network.peak_share)
-        is_at_load = np.isin(np.flatnonzero(by_bus_mw), study.network.load_buses).all()
-        return by_bus_mw / by_bus_mw.sum() if study.flow == "transport" and is_at_load else None
+        by_bus_mw = group.by_bus_mw(self.study.network.peak_share)
+        return np.asarray(by_bus_mw / by_bus_mw.sum())
+
+    @cached_property
+    def best_place(self) -> Floats:
+        """The shares of firm capacity that stands at the bus where it helps most."""
+        study = self.study
+        if not study.has_network:
+            return np.ones(1)
+        method = study.search_method
+        if self.index == "lold":
+            method = method._replace(engine="years")
+        effort = Effort()
+        if method.is_sampled:
+            unit = "states" if method.engine == "states" else study.sampler().unit
+            samples = first_samples(study, unit)
+            effort = Effort(samples if samples == 1 else _PLACING_FACTOR * samples)
+        return study.share_at(best_bus(study, curve_of(study, Measure(self.index, method), effort)))
 
     def marginal_range(self, group: Group) -> tuple[float, float]:
-        """What is possible. Beside the load, a plant is worth between its least output and its most."""
-        if self.place_of(group) is None:
-            return -math.inf if self.study.flow == "dc" else 0.0, math.inf
-        least = 0.0 if cuts_off_load(self.study.system) else group.lowest_share
-        return least, group.highest_mean_share
+        """What is possible. Only under DC flow can a MW save more than a firm one does at the best bus."""
+        least, most = local_range(group)
+        if not self.study.has_network:
+            return least, most
+        return 0.0, math.inf if self.study.flow == "dc" else most
 
-    def fill_certain_credits(self, marginal: list[Figure]) -> list[int]:
-        """A plant with one mean output is worth that, in any sample. Returns the other groups."""
+    def fill_certain_credits(self) -> list[int]:
+        """On one bus, a plant with one mean output is worth that. Returns the other groups."""
         waiting = []
         for i in self._sized:
             least, most = self.marginal_range(self.groups[i])
             if least == most:
-                marginal[i] = Figure.exactly(least)
+                self.marginal[i] = self.marginal_local[i] = Figure.exactly(least)
             else:
                 waiting.append(i)
         return waiting
+
+    def set_marginals(self, i: int, saved_mwh: Floats, is_exact: bool = False) -> None:
+        """From rows of what each sample saves: by a MW of the plant, and of firm capacity at the
+        group's own buses and at the best one.
+        """
+        from reliability.simulation.replays.gradients import ratio_of_sums
+
+        by_plant, by_local, by_best = saved_mwh
+        group = self.groups[i]
+        self.marginal[i] = ratio_of_sums(by_plant, by_best, *self.marginal_range(group), is_exact)
+        self.marginal_local[i] = ratio_of_sums(by_plant, by_local, *local_range(group), is_exact)
 
     def find_marginals(self, must_answer: bool = True) -> Iterator[None]:
         """Improve ``marginal`` and ``loss_hours``, pausing once each has a first figure."""
         if self.study.search_method.engine == "years" or self.index == "lold":
             rounds = self._replayed_credits.rounds(self.index == "eens", must_answer)
             for _ in rounds:
-                self.loss_hours = self._replayed_credits.loss_hours
                 if self.index == "eens":
-                    self.marginal = self._replayed_credits.marginal
                     yield
             if self.index == "eens":
                 return
@@ -98,8 +123,19 @@ class CreditStudy:
         if self.study.search_method.engine == "states" and self.index == "eens":
             yield from self._marginals_of_states(must_answer)
             return
-        searches = {i: self._marginal_search(self.groups[i], must_answer) for i in self._sized}
-        yield from self._in_turn(searches, self.marginal, must_answer)
+        waiting = self.fill_certain_credits()
+        if self.study.has_network and self.index == "eens":
+            self._marginals_of_bounds(waiting, must_answer)
+            yield
+            return
+        searches = {i: self._marginal_search(i, False, must_answer) for i in waiting}
+        for _ in self._in_turn(searches, self.marginal, must_answer):
+            if not self.study.has_network:
+                self.marginal_local = self.marginal
+            yield
+        if self.study.has_network:
+            searches = {i: self._marginal_search(i, True, must_answer) for i in waiting}
+            yield from self._in_turn(searches, self.marginal_local, must_answer)
 
     def find_averages(self, must_answer: bool = True) -> Iterator[None]:
         """Improve ``average``, the largest groups first."""
@@ -134,15 +170,37 @@ class CreditStudy:
     def _marginals_of_states(self, must_answer: bool) -> Iterator[None]:
         from reliability.planning.state_credits import marginals_of_states
 
-        waiting = self.fill_certain_credits(self.marginal)
-        if not waiting:
-            return
-        groups = [self.groups[i] for i in waiting]
         wanted = _MARGINAL_PRECISION * self.study.options.precision
-        for figures in marginals_of_states(self, groups, wanted, must_answer):
-            for i, figure in zip(waiting, figures, strict=True):
-                self.marginal[i] = figure
-            yield
+        if waiting := self.fill_certain_credits():
+            yield from marginals_of_states(self, waiting, wanted, must_answer)
+
+    def _marginals_of_bounds(self, waiting: list[int], must_answer: bool) -> None:
+        """The energy that a small plant saves, over that which as many firm MW save."""
+        study = self.study
+        budget = study.options.budget
+        measure = Measure("eens", study.search_method)
+        curve = curve_of(study, measure, Effort())
+        lost_mwh = curve.risk()
+        if not lost_mwh.value:
+            raise no_risk("eens")
+        size_mw = _PLANT_SHARE * study.peak_mw
+        for i in waiting:
+            budget.mark()
+            if not must_answer and budget.is_spent():
+                raise OutOfTime
+            group = self.groups[i]
+            larger = study.variant(group.with_new_plant(size_mw))
+            by_plant = _saving(lost_mwh, curve_of(larger, measure, Effort()).risk())
+            for figures, place, (least, most) in (
+                (self.marginal, self.best_place, self.marginal_range(group)),
+                (self.marginal_local, self.place_of(group), local_range(group)),
+            ):
+                credit = by_plant.over(
+                    _saving(lost_mwh, curve.risk(firm_capacity(size_mw * place)))
+                )
+                if math.isnan(credit.value) or least == most:
+                    credit = Figure(least if least == most else math.nan, least, most)
+                figures[i] = credit.within(least, most)
 
     def _find_loss_hours(self, must_answer: bool) -> None:
         study = self.study
@@ -165,15 +223,20 @@ class CreditStudy:
                 study, self.groups, study.run(_STATES, must_answer)
             )
 
-    def _marginal_search(self, group: Group, must_answer: bool) -> Iterator[Figure]:
+    def _marginal_search(self, i: int, is_local: bool, must_answer: bool) -> Iterator[Figure]:
         study = self.study
-        least, most = self.marginal_range(group)
+        group = self.groups[i]
+        least, most = local_range(group) if is_local else self.marginal_range(group)
         if least == most:
             yield Figure.exactly(least)
             return
         size_mw = min(group.largest_small_plant_mw, _PLANT_SHARE * study.peak_mw)
         larger = study.variant(group.with_new_plant(size_mw))
-        comparison = self._comparison(group, larger, size_mw / 2, size_mw, _MARGINAL_PRECISION)
+        place = self.place_of(group) if is_local else self.best_place
+        if study.has_network and not study.network.peak_mw[place > 0].all():
+            # These indices are matched by load, and none can be added at a bus that has none.
+            return
+        comparison = self._comparison(larger, place, size_mw / 2, size_mw, _MARGINAL_PRECISION)
         for answer in gain(comparison, must_answer):
             yield self._credit(answer, size_mw, least, most)
 
@@ -186,10 +249,11 @@ class CreditStudy:
         guess_mw = group.capacity_mw * (0.5 if math.isnan(marginal) else min(max(marginal, 0), 1))
         without = self.study.variant(group.without_group())
         comparison = self._comparison(
-            group, without, -guess_mw, group.capacity_mw, _AVERAGE_PRECISION
+            without, self.place_of(group), -guess_mw, group.capacity_mw, _AVERAGE_PRECISION
         )
+        comparison = replace(comparison, adds_capacity=True).placed(is_thorough=False)
         for answer in gain(comparison, must_answer):
-            yield self._credit(answer, -group.capacity_mw, *self._average_range(group))
+            yield self._credit(answer, -group.capacity_mw, *_average_range(group))
 
     def _average_of_small_group(self, i: int) -> Figure | None:
         """A group too small for a sampled search is itself a small plant, so has its marginal credit.
@@ -202,23 +266,18 @@ class CreditStudy:
         size = self.groups[i].capacity_mw / min(study.sampler().e_fold_mw, study.peak_mw / 50)
         if size > study.options.precision or math.isnan(self.marginal[i].value):
             return None
-        least, most = self._average_range(self.groups[i])
+        least, most = _average_range(self.groups[i])
         value, lower, upper, _ = self.marginal[i]
-        return Figure(value, max(lower - size, least), min(upper + size, most))
-
-    def _average_range(self, group: Group) -> tuple[float, float]:
-        least, most = self.marginal_range(group)
-        return min(least, 0.0), max(most, group.highest_share)
+        return Figure(value, lower - size, upper + size).within(least, most)
 
     def _comparison(
-        self, group: Group, other: Study, guess_mw: float, size_mw: float, precision: float
+        self, other: Study, place: Floats, guess_mw: float, size_mw: float, precision: float
     ) -> Comparison:
-        place = self.place_of(group)
         return Comparison(
             reference=self.study,
             other=other,
             index=self.index,
-            share=self.study.share_at(None) if place is None else place,
+            share=place,
             guess_mw=guess_mw,
             size_mw=size_mw,
             wanted_mw=2 * precision * self.study.options.precision * size_mw,
@@ -227,13 +286,14 @@ class CreditStudy:
     def _credit(self, answer: Answer, per_mw: float, least: float, most: float) -> Figure:
         """An answer over a capacity, within what is possible."""
         if math.isinf(answer.lower) and math.isinf(answer.upper):
-            raise InputError(
-                f"the {self.index} is nil or was never sampled, so there is no risk to match; raise "
-                "the load"
-            )
+            raise no_risk(self.index)
         lower, upper = sorted((answer.lower / per_mw, answer.upper / per_mw))
         value, lower, upper = np.clip([answer.value / per_mw, lower, upper], least, most) + 0.0
         return Figure(float(value), float(lower), float(upper))
+
+    def marginals_of(self, i: int) -> dict[str, Figure]:
+        figures = {"marginal": self.marginal[i], "marginal_local": self.marginal_local[i]}
+        return {name: if_usable(own)._replace(std_error=0.0) for name, own in figures.items()}
 
     def table(self) -> pd.DataFrame:
         """The figures so far. One that is too uncertain to use is NaN, beside its interval."""
@@ -244,17 +304,35 @@ class CreditStudy:
                 "capacity_mw": Figure.exactly(group.capacity_mw),
                 "average_mw": average.times(group.capacity_mw),
                 "average": average,
-                "marginal": if_usable(self.marginal[i])._replace(std_error=0.0),
+                **self.marginals_of(i),
                 "loss_hours": if_usable(self.loss_hours[i])._replace(std_error=0.0),
             }
             rows.append(row)
         return figures_frame(rows, pd.Index([group.name for group in self.groups], name="group"))
 
     def accredited_mw(self) -> Figure:
-        """The sum of capacity times marginal credit. Its interval adds up those of the credits."""
-        parts = [if_usable(self.marginal[i]).times(self.groups[i].capacity_mw) for i in self._sized]
+        """The sum of capacity times local marginal credit. Its interval adds up those of the credits.
+
+        A group at whose buses firm capacity saves too little to tell counts by its ``loss_hours``.
+        """
+        parts = []
+        for i in self._sized:
+            credit = if_usable(self.marginal_local[i])
+            if math.isnan(credit.value) and self.study.has_network:
+                credit = if_usable(self.loss_hours[i])
+            parts.append(credit.times(self.groups[i].capacity_mw))
         value, lower, upper, _ = np.sum([Figure.exactly(0), *parts], axis=0).tolist()
         return Figure(value, lower, upper)
+
+
+def _average_range(group: Group) -> tuple[float, float]:
+    """Firm capacity in a group's own place does all that it does, so never more than that is needed."""
+    return 0.0, max(group.highest_mean_share, group.highest_share)
+
+
+def _saving(before: Figure, after: Figure) -> Figure:
+    """The fall of a risk with proven bounds. Its value is that of the two values, which err alike."""
+    return before.less(after)._replace(value=before.value - after.value).within(0.0, math.inf)
 
 
 def if_usable(credit: Figure) -> Figure:

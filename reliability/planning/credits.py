@@ -45,7 +45,7 @@ def group_credits(
 ) -> pd.DataFrame:
     """The capacity credit of each ``group`` of units, stores, shiftable demand or load relief.
 
-    Among areas, the load comes or goes where the group is, in proportion to its capacity there.
+    Each is measured in firm MW, placed where they help most. So a plant behind full ties is worth nothing.
 
     Parameters
     ----------
@@ -72,11 +72,14 @@ def group_credits(
         ``capacity_mw``
             The units' capacity and the stores' power.
         ``average_mw``, ``average``
-            The flat load that would have to go with the whole group; and that over its capacity.
+            The least firm MW that could stand in for the whole group; and those over its capacity.
             Groups complement or crowd each other, so these do not add up to the whole.
         ``marginal``
-            The ELCC of a small new plant like the group, over its capacity. It has its own forced
-            outages, and shares the group's weather, common outages and wet or dry years.
+            The risk that a small new plant like the group removes, over that which as much firm
+            capacity removes at the best bus. The plant has its own forced outages, and shares the
+            group's buses, weather, common outages and wet or dry years.
+        ``marginal_local``
+            The same, over firm capacity at the group's own buses.
         ``loss_hours``
             The share of the group's capacity that is available, on average, while load is lost.
             For stores and units with an energy limit, the share that is delivered.
@@ -90,8 +93,8 @@ def group_credits(
     --------
     >>> import reliability as rel
     >>> town = rel.System([rel.Unit(50, 0.1)] * 2, [80] * 8760)
-    >>> group_credits(town).round(2).iloc[0].to_dict()
-    {'capacity_mw': 100.0, 'average_mw': 73.8, 'average': 0.74, 'marginal': 0.9, 'loss_hours': 0.47}
+    >>> group_credits(town)[["average", "marginal", "loss_hours"]].round(2).iloc[0].to_dict()
+    {'average': 0.74, 'marginal': 0.9, 'loss_hours': 0.47}
     """
     options = options_of(precision, seed, flow, time_limit_s, executor, max_samples)
     limits = limits_of(
@@ -162,7 +165,7 @@ def reserve_margin(
         Which peak of a load of several years the margin is over.
     capacity : {"installed", "accredited"}
         The units' ``capacity_mw`` and the storage's ``power_mw``; or each group's capacity times
-        its marginal credit, with the load at which the standard is just met.
+        its local marginal credit, with the load at which the standard is just met.
     lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
         The standard, as for :func:`capacity_needed`.
     precision, seed, flow, time_limit_s, executor, max_samples

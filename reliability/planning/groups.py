@@ -192,6 +192,11 @@ class Group:
         )
 
 
+def local_range(group: Group) -> tuple[float, float]:
+    """Against firm capacity at its own buses, a plant is worth between its least output and its most."""
+    return group.lowest_share, group.highest_mean_share
+
+
 def groups_of(system: Checked, by_duration: bool = False) -> list[Group]:
     """The groups, in the order in which they first appear. Ungrouped storage may go ``by_duration``."""
     of_rows = [

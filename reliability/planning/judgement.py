@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
+from reliability.planning.answers import Answer, clip, negate
 from reliability.planning.methods import has_repair_times
 from reliability.planning.standard import Criterion
 from reliability.planning.targets import Target
@@ -15,6 +17,8 @@ from reliability.results.text import figure_text
 
 MET = {True: "met", False: "not met", None: "too close"}
 _OPENINGS = {True: "is met", False: "is not met", None: "is too close to call"}
+# A limit that a verdict puts below the present load is below it by this share of its interval.
+_LEAST_SHARE = 0.01
 
 
 class Judgement(NamedTuple):
@@ -56,6 +60,33 @@ def all_met(judgements: Sequence[Judgement]) -> bool | None:
     if False in verdicts:
         return False
     return None if None in verdicts else True
+
+
+def within_verdict(limit: Answer, present_mw: float, is_met: bool | None) -> Answer:
+    """The most MW of load that meet a standard, in agreement with the verdict on the ``present_mw``.
+
+    The two come from different samples. A clear verdict says on which side the limit lies, and one that
+    is too close to call leaves both sides open.
+    """
+    if math.isnan(limit.value) or limit.basis == "exact":
+        return limit
+    if is_met is None:
+        return replace(
+            limit, lower=min(limit.lower, present_mw), upper=max(limit.upper, present_mw)
+        )
+    if is_met:
+        return clip(limit, present_mw, math.inf)
+    # The limit is then below the present load, if only by a little.
+    below_mw = present_mw - _LEAST_SHARE * (limit.upper - limit.lower)
+    return clip(limit, -math.inf, below_mw if math.isfinite(below_mw) else present_mw)
+
+
+def needed_by_verdict(needed: Answer, is_met: bool | None) -> Answer:
+    """The same for the capacity that is needed. Its buses keep their shares."""
+    agreed = negate(within_verdict(negate(needed), 0.0, is_met))
+    if needed.by_bus is None or not needed.value > 0:
+        return agreed
+    return replace(agreed, by_bus=needed.by_bus * agreed.value / needed.value)
 
 
 def judgements_table(judgements: Sequence[Judgement]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from reliability.generation.tables.lattice import round_step_mw
 from reliability.model.arrays import HOURS_PER_YEAR
 from reliability.model.errors import warn
-from reliability.planning.answers import SAMPLED, Answer, with_notes
+from reliability.planning.answers import SAMPLED, Answer, not_found, with_notes
 from reliability.planning.methods import Method
 from reliability.planning.study import Effort, Study
 from reliability.results.search import WATT_MW, Grid, Limit, straight_rise
@@ -70,9 +70,10 @@ def reach_mw(study: Study) -> float:
 def narrow(study: Study, question: Question, must_answer: bool = True) -> Iterator[Answer]:
     """Ever better answers. Once the budget is spent, it raises ``OutOfTime`` in place of the next.
 
-    With ``must_answer``, the first comes whatever the budget.
+    With ``must_answer``, the first comes whatever the budget, if its trials are short.
     """
-    if question.method.is_sampled:
+    # Where nothing is left to chance, one sample is the answer.
+    if question.method.is_sampled and question.first_samples(question.start_mw) > 1:
         yield from _narrow_by_sampling(study, question, must_answer)
         return
     is_exact = question.method.engine == "tables" and not study.system.rate_profiles
@@ -84,7 +85,7 @@ def narrow(study: Study, question: Question, must_answer: bool = True) -> Iterat
         most_mw=question.most_mw,
         step_mw=step_mw,
     )
-    found = question.search(grid, Effort(), question.start_mw)
+    found = question.search(grid, Effort(1, must_answer), question.start_mw)
     basis = "proven bounds" if found.upper > found.lower else "exact"
     yield Answer(
         found.value, found.lower, found.upper, unit="MW", basis=basis, notes=(question.method.note,)
@@ -107,6 +108,8 @@ def _narrow_by_sampling(study: Study, question: Question, must_answer: bool) -> 
     samples = question.first_samples(aim_mw)
     last_width_mw = math.inf
     while True:
+        if found.is_unresolved and question.unit_at(aim_mw) != "days":
+            found = found._replace(lower=-math.inf)
         if found.upper == found.value < grid.most_mw and not question.is_whole:
             # With no spread among the samples, the limit still lies somewhere before the next point.
             found = found._replace(upper=found.value + grid.step_mw)
@@ -179,6 +182,8 @@ def _next_grid(grid: Grid, found: Limit, expected_mw: float, finest_mw: float) -
 
 
 def first_samples(study: Study, unit: str) -> int:
+    if unit != "states" and study.simulator.inputs.is_certain:
+        return 1
     if unit == "days":
         return _FIRST_DAYS
     if unit == "states":
@@ -189,14 +194,19 @@ def first_samples(study: Study, unit: str) -> int:
 
 def best_of(answers: Iterator[Answer], budget: Budget, what: str) -> Answer:
     """The last answer that the budget allows. If it would have been bettered, that is warned of."""
+    answer = not_found("MW")
     with budget.shown_as(what):
-        answer = next(answers)
         try:
-            while True:
-                answer = next(answers)
-        except StopIteration:
-            return answer
+            for better in answers:
+                answer = better
         except OutOfTime:
-            note = f"The time limit left the {what} less precise than asked. {budget.how_to_repeat}"
-            warn(note)
-            return with_notes(answer, note)
+            return cut_short(answer, budget, what)
+    return answer
+
+
+def cut_short(answer: Answer, budget: Budget, what: str) -> Answer:
+    """The answer with a note, which is also a warning, that the time limit ended its search."""
+    state = "unknown" if math.isnan(answer.value) else "less precise than asked"
+    note = f"The time limit left the {what} {state}. {budget.how_to_repeat}"
+    warn(note)
+    return with_notes(answer, note)

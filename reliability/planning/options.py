@@ -26,7 +26,9 @@ class Options:
     budget: Budget
 
     def with_new_budget(self) -> "Options":
-        return replace(self, budget=_budget(self.time_limit_s, self.max_samples))
+        budget = _budget(self.time_limit_s, self.max_samples)
+        budget.is_strict = self.budget.is_strict
+        return replace(self, budget=budget)
 
     def for_later(self) -> "Options":
         """For work that a result does when it is asked, by when the executor may have shut down."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from reliability.model.arrays import Floats
 from reliability.model.checked import Checked
 from reliability.model.errors import warn
 from reliability.planning.answers import Answer
@@ -19,6 +20,7 @@ from reliability.planning.credit_study import CreditStudy
 from reliability.planning.credits import margin_over
 from reliability.planning.judgement import MET, Judgement
 from reliability.planning.peaks import peak_mw
+from reliability.planning.places import places_text
 from reliability.planning.study import Study
 from reliability.planning.targets import Target
 from reliability.results.frames import figures_frame
@@ -28,16 +30,25 @@ from reliability.results.text import WIDTH, align_columns, figure_text, frame_fi
 from reliability.runtime.budget import OutOfTime
 
 _ANSWERS = ("capacity_needed", "spare_load", "peak_carrying_capability", "reserve_margin")
+# A marginal credit that is this far below the local one is worth showing beside it.
+_TELLING_GAP = 0.1
+LOCAL_CREDITS = (
+    "The network keeps some power from where load is lost. Marginal and average credits are against "
+    "firm capacity where it helps most. Local credits, and so the accredited capacity, are against firm "
+    "capacity at the group's own buses. A reserve margin is over the whole system's peak, and does not "
+    "say where capacity is lacking."
+)
 
 
 class Workings(NamedTuple):
-    """What a plan was made from, and may go on from."""
+    """What a plan was made from, and may go on from. ``share`` is each bus's of the capacity needed."""
 
     judgements: list[Judgement]
     needed: list[Answer]
     study: Study
     credits: CreditStudy | None
     at_target: CreditStudy | None
+    share: Floats
 
 
 @dataclass(frozen=True)
@@ -52,15 +63,16 @@ class Plan:
         Whether every target is met; ``None`` if that is too close to call.
     targets : pandas.DataFrame
         A row for each target, in order: the index's ``value``, ``lower`` and ``upper``, whether it is
-        ``met``, its ``capacity_needed_mw``, and whether it ``binds``. With an exceedance, the value
+        ``met``, the ``capacity_needed_mw`` for it alone, and whether it ``binds``.
+        With an exceedance, the value
         is what all but that share of years stay within.
     target : Target
         The one that binds: it needs the most capacity, or allows the least further load.
     result : Result
         The system as it is.
     capacity_needed, spare_load : Answer
-        The capacity that the binding target needs; and the flat load that could be added, which is
-        minus that capacity if the standard is not met.
+        The least firm capacity that meets all the targets, with its MW ``by_bus``; and the flat load
+        that could be added, which is minus that capacity if the standard is not met.
     peak_carrying_capability, reserve_margin : Answer or None
         The highest peak of all years that meets the standard, and the installed margin over it.
     reserve_percent : float
@@ -133,6 +145,14 @@ class Plan:
     def _has_room(self) -> bool:
         return 0 < self.spare_load.value < math.inf
 
+    @property
+    def _capacity_by_bus(self) -> pd.Series:
+        """The MW of the buses that get any, if the network has a say in that."""
+        by_bus_mw = self.capacity_needed.by_bus
+        if by_bus_mw is None or not (self._workings and self._workings.study.has_network):
+            return pd.Series(dtype=float)
+        return by_bus_mw[by_bus_mw > 0]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table of the plan.
 
@@ -142,10 +162,11 @@ class Plan:
             The plan's tables by name, and then those of its result, per year.
         """
         answers = {name: asdict(own) for name in _ANSWERS if (own := getattr(self, name))}
-        summary = pd.DataFrame.from_dict(answers, orient="index").drop(columns="notes")
+        summary = pd.DataFrame.from_dict(answers, orient="index").drop(columns=["notes", "by_bus"])
         own = {
             "targets": self.targets,
             "answers": summary.rename_axis("answer"),
+            "capacity_by_bus": self._capacity_by_bus.to_frame("capacity_needed_mw"),
             "reserve_margins": self.reserve_margins,
             "credits": self.credits,
             "credits_at_target": self.credits_at_target,
@@ -169,7 +190,7 @@ class Plan:
             "meets_target": self.meets_target,
             "reserve_percent": self.reserve_percent,
             "notes": self.notes,
-            **{name: getattr(self, name) and asdict(getattr(self, name)) for name in _ANSWERS},
+            **{name: _answer_dict(getattr(self, name)) for name in _ANSWERS},
             "targets": targets.to_dict("records"),
             "reserve_margins": self.reserve_margins.reset_index().to_dict("records"),
             "credits": self.credits.reset_index().to_dict("records"),
@@ -192,6 +213,8 @@ class Plan:
             lines += ["", *align_columns(margin_cells(self.reserve_margins))]
         if len(self.credits):
             lines += ["", *align_columns(credit_cells(self.credits))]
+            if network_lowers_credits(self.credits):
+                lines += textwrap.wrap(LOCAL_CREDITS, WIDTH)
         notes = list(self.notes)
         if self.samples:
             notes.append(f"Seed {self.seed}; {self.samples:,} samples drawn or replayed in all.")
@@ -201,6 +224,8 @@ class Plan:
 
     def _answer_lines(self) -> list[str]:
         lines = [f"Capacity needed: {self.capacity_needed!r}"]
+        if len(self._capacity_by_bus):
+            lines += textwrap.wrap(f"Where: {places_text(self._capacity_by_bus)}", WIDTH)
         if self._has_room:
             lines.append(f"Flat load that could be added: {self.spare_load!r}")
         if len(self.targets) > 1:
@@ -210,6 +235,16 @@ class Plan:
             which = " (highest peak)" if has_years else ""
             lines.append(f"Peak carrying capability{which}: {self.peak_carrying_capability!r}")
         return lines
+
+
+def _answer_dict(answer: Answer | None) -> dict[str, object] | None:
+    if answer is None:
+        return None
+    content = asdict(answer)
+    by_bus_mw = content.pop("by_bus")
+    if by_bus_mw is not None:
+        content["by_bus"] = {str(bus): mw for bus, mw in by_bus_mw.items()}
+    return content
 
 
 def per_year_if_known(result: Result) -> Result:
@@ -286,11 +321,17 @@ def margin_cells(margins: pd.DataFrame) -> list[list[str]]:
 
 def credit_cells(credits: pd.DataFrame) -> list[list[str]]:
     """The same for the credits, in percent of each group's capacity."""
-    cells = [["Capacity credits", "MW", "Marginal, %", "Average, %", "In loss hours, %"]]
+    headers = {"marginal": "Marginal, %", "average": "Average, %", "loss_hours": "In loss hours, %"}
+    if network_lowers_credits(credits):
+        headers = {"marginal": "Marginal, %", "marginal_local": "Local, %"} | headers
+    cells = [["Capacity credits", "MW", *headers.values()]]
     for group, row in credits.iterrows():
-        percents = [
-            figure_text(frame_figure(row, name).times(100), decimals=1)
-            for name in ("marginal", "average", "loss_hours")
-        ]
+        percents = [figure_text(frame_figure(row, name).times(100), decimals=1) for name in headers]
         cells.append([str(group), f"{row['capacity_mw']:,.6g}", *percents])
     return cells
+
+
+def network_lowers_credits(credits: pd.DataFrame) -> bool:
+    """Whether some group is worth much less than where it stands, as its power cannot reach the risk."""
+    gap = credits["marginal_local"].fillna(credits["loss_hours"]) - credits["marginal"]
+    return bool((gap > _TELLING_GAP).any())

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
-from reliability.model.errors import InputError
-from reliability.planning.groups import Group
+from reliability.planning.comparison import no_risk
+from reliability.planning.groups import Group, local_range
 from reliability.planning.study import Study
-from reliability.results.curves import NO_CHANGE, Change
+from reliability.results.curves import firm_capacity
 from reliability.results.indices import UNKNOWN, Figure
 from reliability.simulation.inputs import Inputs
 from reliability.simulation.replays.gradients import (
@@ -26,7 +26,7 @@ from reliability.simulation.replays.gradients import (
 )
 from reliability.simulation.replays.replay import replay
 from reliability.simulation.runs import Run
-from reliability.simulation.time_order.simulator import Simulator
+from reliability.simulation.time_order.simulator import Sampler, Simulator
 
 if TYPE_CHECKING:
     from reliability.planning.credit_study import CreditStudy
@@ -65,12 +65,10 @@ class ReplayedCredits:
         self._study = credits.study
         self._groups = credits.groups
         self._wanted = wanted
-        self.marginal = [UNKNOWN] * len(self._groups)
-        self.loss_hours = [UNKNOWN] * len(self._groups)
         # The samples of the rounds that have ended.
         self._done = 0
         self._loss_times: list[LossTime] = []
-        # By group, the energy that the plant and that less load have saved in each sample.
+        # By group, what each sample has saved, as ``CreditStudy.set_marginals`` takes it.
         self._saved_mwh: list[list[Floats]] = [[] for _ in self._groups]
 
     def rounds(self, with_marginals: bool, must_answer: bool) -> Iterator[None]:
@@ -81,7 +79,9 @@ class ReplayedCredits:
         if sampler.unit != "days":
             years = max(study.system.timeline.period_h / HOURS_PER_YEAR, 1)
             first = max(_LEAST_PASSES, int(_FIRST_YEARS / years))
-        waiting = self._credits.fill_certain_credits(self.marginal) if with_marginals else []
+        if self._is_exact:
+            first = 1
+        waiting = self._credits.fill_certain_credits() if with_marginals else []
         lossy_count = 0
         count = first
         while True:
@@ -91,20 +91,26 @@ class ReplayedCredits:
             self._replay_groups(waiting, losses, run)
             if lossy_count:
                 yield
-            elif count > _FUTILE * first:
-                raise InputError(
-                    "no loss was sampled, so there is no risk to match; raise the load"
-                )
+            elif count > _FUTILE * first or self._is_exact:
+                raise no_risk("eens")
 
-            waiting = [i for i in waiting if _half_width(self.marginal[i]) > self._wanted]
-            figures = [self.marginal[i] for i in waiting] + [
-                own for own in self.loss_hours if own is not UNKNOWN
+            waiting = [i for i in waiting if _half_width(self._credits.marginal[i]) > self._wanted]
+            figures = [self._credits.marginal[i] for i in waiting] + [
+                own for own in self._credits.loss_hours if own is not UNKNOWN
             ]
             widest = max(map(_half_width, figures), default=0.0)
-            if widest <= self._wanted or lossy_count > _MOST_LOSSES / self._wanted**2:
+            if (
+                self._is_exact
+                or widest <= self._wanted
+                or lossy_count > _MOST_LOSSES / self._wanted**2
+            ):
                 return
             self._done = count
             count = int(count * _growth(widest / self._wanted))
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._study.simulator.inputs.is_certain
 
     def _draw(self, run: Run, numbers: Ints) -> _Losses:
         """Simulate more samples. For groups that are built, that improves ``loss_hours``."""
@@ -114,7 +120,9 @@ class ReplayedCredits:
             return _Losses(replayed.numbers, replayed.values("eens"))
         losses = loss_time(self._recording_simulator, study.sampler(), run, numbers)
         self._loss_times.append(losses)
-        self.loss_hours = _loss_hours(join_loss_times(self._loss_times), self._groups)
+        self._credits.loss_hours = _loss_hours(
+            join_loss_times(self._loss_times), self._groups, self._is_exact
+        )
         return _Losses(losses.numbers, losses.mwh)
 
     @cached_property
@@ -123,60 +131,79 @@ class ReplayedCredits:
         return replace(simulator, inputs=_set_to_record(simulator.inputs, self._groups))
 
     def _replay_groups(self, waiting: list[int], losses: _Losses, run: Run) -> None:
-        """The groups that stand in one place share the replay with less load there."""
-        by_place: dict[tuple[bool, bytes], list[int]] = defaultdict(list)
+        """The groups that stand in one place share the replay with firm capacity there."""
+        if not waiting or not len(losses.numbers):
+            return
+        by_place: dict[bytes, list[int]] = defaultdict(list)
         for i in waiting:
-            place = self._credits.place_of(self._groups[i])
-            share = self._study.share_at(None) if place is None else place
             # Groups whose shares differ by rounding alone stand in the same place.
-            by_place[place is not None, share.round(9).tobytes()].append(i)
+            by_place[self._credits.place_of(self._groups[i]).round(9).tobytes()].append(i)
+        best_place = self._credits.best_place
+        by_best_mwh = self._saved_by_firm_mwh(best_place, losses, run)
         for members in by_place.values():
-            self._replay_place(members, losses, run)
+            place = self._credits.place_of(self._groups[members[0]])
+            by_local_mwh = by_best_mwh
+            if not np.array_equal(place, best_place):
+                by_local_mwh = self._saved_by_firm_mwh(place, losses, run)
+            self._replay_place(members, losses, np.array([by_local_mwh, by_best_mwh]), run)
 
-    def _replay_place(self, members: list[int], losses: _Losses, run: Run) -> None:
-        study = self._study
-        place = self._credits.place_of(self._groups[members[0]])
-        share = study.share_at(None) if place is None else place
-        plant_share = _PLANT_SHARE_WITH_CALLS if study.system.has_limited_relief else PLANT_SHARE
-        peak_mw = max(float(study.network.peak_mw[share > 0].sum()), study.peak_mw / 1000)
-        size_mw = plant_share * peak_mw
-        less_load = Change(load_mw=-size_mw)
-        by_load_mwh = losses.mwh - self._lost_mwh(study, less_load, share, run, losses.numbers)
-
-        # Beside the load, a plant saves nothing in a sample in which less load saves nothing.
-        chance = np.ones(len(by_load_mwh))
-        if place is not None:
-            chance[by_load_mwh <= _NOISE * losses.mwh] = 0.0
-        is_thinned = place is not None and len(members) >= _GROUPS_FOR_THINNING
+    def _replay_place(
+        self, members: list[int], losses: _Losses, by_firm_mwh: Floats, run: Run
+    ) -> None:
+        """``by_firm_mwh`` is what firm capacity saves by sample: in this place, and at the best bus."""
+        most_mwh = by_firm_mwh.max(axis=0)
+        chance = (most_mwh > 0).astype(float)
+        is_thinned = len(members) >= _GROUPS_FOR_THINNING and not self._is_exact
         if is_thinned and chance.any():
-            chance = _chance_to_keep(by_load_mwh * chance)
+            chance = _chance_to_keep(most_mwh)
         is_drawn = np.random.default_rng([run.stream, run.replicates]).random(len(chance)) < chance
 
         for i in members:
-            group = self._groups[i]
             kept = is_drawn
             if is_thinned:
                 kept = is_drawn & (losses.numbers < self._samples_for(i, run))
-            larger = study.variant(group.with_new_plant(size_mw))
-            lost_mwh = self._lost_mwh(larger, NO_CHANGE, share, run, losses.numbers[kept])
-            saved_mwh = np.array([losses.mwh[kept] - lost_mwh, by_load_mwh[kept]])
-            self._saved_mwh[i].append(saved_mwh / chance[kept])
-            by_plant, by_load = np.hstack(self._saved_mwh[i])
-            least, most = self._credits.marginal_range(group)
-            self.marginal[i] = ratio_of_sums(by_plant, by_load, least, most)
+            own = _Losses(losses.numbers[kept], losses.mwh[kept])
+            by_plant_mwh = self._saved_by_plant_mwh(self._groups[i], own, by_firm_mwh[0, kept], run)
+            self._saved_mwh[i].append(
+                np.vstack([by_plant_mwh, by_firm_mwh[:, kept]]) / chance[kept]
+            )
+            self._credits.set_marginals(i, np.hstack(self._saved_mwh[i]), self._is_exact)
+
+    @property
+    def _size_mw(self) -> float:
+        study = self._study
+        plant_share = _PLANT_SHARE_WITH_CALLS if study.system.has_limited_relief else PLANT_SHARE
+        return plant_share * study.peak_mw
+
+    def _saved_by_firm_mwh(self, place: Floats, losses: _Losses, run: Run) -> Floats:
+        simulator = self._study.simulator.after(firm_capacity(self._size_mw * place))
+        saved_mwh = _saved_by(simulator, self._study.sampler(), losses, run)
+        return np.where(np.abs(saved_mwh) > _NOISE * losses.mwh, saved_mwh, 0.0)
+
+    def _saved_by_plant_mwh(
+        self, group: Group, losses: _Losses, by_local_mwh: Floats, run: Run
+    ) -> Floats:
+        least, most = local_range(group)
+        if least == most:
+            return least * by_local_mwh
+        # A plant saves nothing in a sample in which firm capacity in its place saves nothing.
+        may_save = by_local_mwh != 0
+        simulator = self._study.variant(group.with_new_plant(self._size_mw)).simulator
+        own = _Losses(losses.numbers[may_save], losses.mwh[may_save])
+        saved_mwh = np.zeros(len(may_save))
+        sampler = self._study.sampler().for_system(simulator)
+        saved_mwh[may_save] = _saved_by(simulator, sampler, own, run)
+        return saved_mwh
 
     def _samples_for(self, i: int, run: Run) -> int:
         """Where among a run's samples a group is expected to be precise enough."""
-        growth = _growth(_half_width(self.marginal[i]) / self._wanted)
+        growth = _growth(_half_width(self._credits.marginal[i]) / self._wanted)
         return int(self._done * growth) if self._done else run.replicates
 
-    def _lost_mwh(
-        self, study: Study, change: Change, share: Floats, run: Run, numbers: Ints
-    ) -> Floats:
-        sampler = self._study.sampler()
-        if study is not self._study:
-            sampler = sampler.for_system(study.simulator)
-        return replay(study.simulator.after(change, share), sampler, run, numbers).mwh_of(numbers)
+
+def _saved_by(simulator: Simulator, sampler: Sampler, losses: _Losses, run: Run) -> Floats:
+    """The energy that each of some samples loses less in another system."""
+    return losses.mwh - replay(simulator, sampler, run, losses.numbers).mwh_of(losses.numbers)
 
 
 def _growth(excess: float) -> float:
@@ -208,12 +235,12 @@ def _set_to_record(inputs: Inputs, groups: Sequence[Group]) -> Inputs:
     return inputs.with_groups(of_unit, of_store, of_relief, len(groups))
 
 
-def _loss_hours(losses: LossTime, groups: Sequence[Group]) -> list[Figure]:
+def _loss_hours(losses: LossTime, groups: Sequence[Group], is_exact: bool = False) -> list[Figure]:
     figures = []
     for i, group in enumerate(groups):
         if group.capacity_mw > 0:
             hours = losses.group_mwh[:, i] / group.capacity_mw
-            figures.append(ratio_of_sums(hours, losses.hours, 0.0, group.highest_share))
+            figures.append(ratio_of_sums(hours, losses.hours, 0.0, group.highest_share, is_exact))
         else:
             figures.append(UNKNOWN)
     return figures

@@ -8,16 +8,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from reliability.generation.value.table_curve import TableCurve
-from reliability.model.arguments import names_unknown_arguments
+from reliability.model.arguments import Label, names_unknown_arguments
+from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, numbers, warn
 from reliability.model.system import System
 from reliability.model.timeline import required_years
 from reliability.planning.options import options_of
+from reliability.planning.placement import best_placement
+from reliability.planning.places import require_load_at, stated_share
 from reliability.planning.standard import Criterion, load_or_capacity
 from reliability.planning.study import Study
 from reliability.planning.targets import Target
 from reliability.results.frames import figures_frame
-from reliability.results.indices import MAIN, Figure
+from reliability.results.indices import MAIN, UNKNOWN, Figure
+from reliability.runtime.budget import OutOfTime
 
 _INDICES = MAIN[1:]
 # The slope of the EENS is taken over this share of the peak load.
@@ -31,6 +35,7 @@ def risk_curve(
     system: System,
     added_mw: ArrayLike,
     *,
+    at: Label | None = None,
     precision: float = 0.02,
     seed: int = 0,
     flow: str | None = "auto",
@@ -38,16 +43,16 @@ def risk_curve(
     executor: Executor | None = None,
     max_samples: int | None = None,
 ) -> pd.DataFrame:
-    """The risk per year with each amount of capacity added.
-
-    The capacity never fails, and is shared among the buses like their peak loads.
+    """The risk per year with each amount of firm capacity added, where it saves the most energy.
 
     Parameters
     ----------
     system : System
         Any system of one year or more.
     added_mw : array_like
-        The amounts, in MW. A negative one is that much flat load.
+        The amounts, in MW. A negative one is that much flat load, spread like the peak loads.
+    at : str or int, optional
+        A bus at which all of it is added, or ``"peaks"`` to spread it like the peak loads.
     precision, seed, flow, time_limit_s, executor, max_samples
         As for :func:`assess`. The time limit is for all the amounts together.
 
@@ -75,7 +80,10 @@ def risk_curve(
         raise InputError("added_mw: give a list of MW, such as [-200, 0, 200]")
     study = Study.of(system, options)
     study.system.unused_input()
-    table = risk_by_capacity(study, amounts.tolist())
+    share = stated_share(study, at)
+    if (amounts < 0).any():
+        require_load_at(study, at)
+    table = risk_by_capacity(study, amounts.tolist(), share, share)
     if options.budget.stopped_at is not None:
         warn(
             f"The time limit left the risk less precise than asked. {options.budget.how_to_repeat}"
@@ -83,7 +91,10 @@ def risk_curve(
     return table
 
 
-def risk_by_capacity(study: Study, amounts_mw: list[float]) -> pd.DataFrame:
+def risk_by_capacity(
+    study: Study, amounts_mw: list[float], share: Floats | None, load_share: Floats | None = None
+) -> pd.DataFrame:
+    """Each bus takes its ``share`` of added capacity and its ``load_share`` of load, if given."""
     timeline = study.system.timeline
     years = required_years(timeline.years, timeline.period_h)
     with study.options.budget.shown_as("risk curve"):
@@ -92,7 +103,7 @@ def risk_by_capacity(study: Study, amounts_mw: list[float]) -> pd.DataFrame:
             rows = [_by_tables(study, curve, mw) for mw in amounts_mw]
         else:
             criterion = Criterion(study, Target("eens", math.inf))
-            rows = [_by_curve(criterion, mw) for mw in amounts_mw]
+            rows = [_by_curve(criterion, mw, share if mw >= 0 else load_share) for mw in amounts_mw]
     per_year = [{name: figure.times(1 / years) for name, figure in row.items()} for row in rows]
     return figures_frame(per_year, pd.Index(amounts_mw, name="added_mw"))
 
@@ -107,12 +118,18 @@ def _by_tables(study: Study, curve: TableCurve, mw: float) -> dict[str, Figure]:
     return {**{name: figures[name] for name in _INDICES}, "eens_saved_per_mw": saved}
 
 
-def _by_curve(criterion: Criterion, mw: float) -> dict[str, Figure]:
+def _by_curve(criterion: Criterion, mw: float, share: Floats | None) -> dict[str, Figure]:
     in_time = criterion.method.engine == "years"
     step_mw = (_SLOPE_SHARE if in_time else _COARSE_SLOPE_SHARE) * criterion.study.peak_mw
-    change = load_or_capacity(-mw)
-    curve = criterion.precise_curve(change)
     names = (*_INDICES, "lold") if in_time else _INDICES
-    saved = curve.saved_mwh(change, change._replace(capacity_mw=change.capacity_mw + step_mw))
+    try:
+        if share is None and mw >= 0:
+            share = best_placement(criterion.study, [criterion], total_mw=mw or step_mw).share
+        change = load_or_capacity(-mw, share)
+        curve = criterion.precise_curve(change)
+        milder = change._replace(capacity_mw=change.capacity_mw + step_mw).at(share)
+        saved = curve.saved_mwh(change, milder)
+    except OutOfTime:
+        return dict.fromkeys((*names, "eens_saved_per_mw"), UNKNOWN)
     figures = {name: curve.index_after(change, name) for name in names}
     return figures | {"eens_saved_per_mw": saved.times(1 / step_mw)}

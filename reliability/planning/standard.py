@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from reliability.model.arrays import Floats
-from reliability.model.errors import InputError, quote_all
+from reliability.model.errors import InputError, quote_all, warn
 from reliability.model.timeline import required_years
 from reliability.planning.answers import SAMPLED, Answer
 from reliability.planning.methods import Method, cuts_off_load, has_repair_times, sampler_for
 from reliability.planning.narrowing import Question, first_samples, narrow, reach_mw
+from reliability.planning.placement import Placement
 from reliability.planning.study import Effort, Measure, Study, curve_of
 from reliability.planning.targets import Target
-from reliability.results.curves import NO_CHANGE, Change, RiskCurve
+from reliability.results.curves import NO_CHANGE, Change, Pockets, RiskCurve
 from reliability.results.indices import Figure, demanded_mwh
 from reliability.results.search import Grid, Limit, find_limit
 from reliability.runtime.budget import OutOfTime
@@ -25,6 +26,15 @@ _WHOLE_YEARS_FACTOR = 5
 # A figure that is clear of its limit may be this many times less precise.
 _ROUGH = 2.5
 _MOST_GROWTH = 10
+# The first samples for a limit on bad years hold so many of those, if the limit is just met. A search
+# simulates them about so many times over.
+_LEAST_BAD_YEARS = 10
+_TRIALS_OF_ALL_PASSES = 3
+# Firm capacity is placed on so many times the first samples of a search.
+_PLACING_FACTOR = 3
+# A limit of 0 is met only by a risk that is nil. This stands for it in a ratio.
+_NIL = 1e-30
+_PASSES = "passes of the load"
 
 
 class Unreachable(InputError):
@@ -32,6 +42,7 @@ class Unreachable(InputError):
 
     def __init__(self, target: Target, cause: str) -> None:
         super().__init__(f"the target, {target}, cannot be reached: {cause}")
+        self.target = target
         self._arguments = (target, cause)
 
     def __reduce__(self) -> tuple[type, tuple[Target, str]]:
@@ -52,6 +63,26 @@ class Criterion:
             raise Unreachable(
                 target, "sampling cannot show that a risk is nil; give a target above 0"
             )
+        if target.exceedance is not None:
+            self._require_time_for_bad_years(target.exceedance)
+
+    def _require_time_for_bad_years(self, exceedance: float) -> None:
+        """It goes by work and not by the clock, so that it is the same on every machine."""
+        from reliability.simulation.time_order.passes import WORK_PER_S, Passes
+
+        budget = self.study.options.budget
+        passes = self.first_samples()
+        if passes <= _WHOLE_YEARS_FACTOR**2 * first_samples(self.study, _PASSES):
+            return
+        needed_s = (
+            _TRIALS_OF_ALL_PASSES * passes * Passes.of(self.study.simulator).work / WORK_PER_S
+        )
+        if needed_s > budget.deadline.limit_s or passes > budget.max_samples:
+            cause = (
+                f"so few bad years show only in {_LEAST_BAD_YEARS / exceedance:,.0f} simulated years; "
+                f"give a larger share, or time_limit_s={math.ceil(3 * needed_s)} and no max_samples"
+            )
+            raise InputError(cause, table="targets", column="exceedance")
 
     def _method(self) -> Method:
         study = self.study
@@ -92,7 +123,7 @@ class Criterion:
         if self.method.engine == "states":
             return "states"
         if self.target.needs_whole_years or self.study.sampler(aim, self.bus).unit != "days":
-            return "passes of the load"
+            return _PASSES
         return "days"
 
     def curve(self, effort: Effort, aim: Change = NO_CHANGE) -> RiskCurve:
@@ -107,16 +138,13 @@ class Criterion:
     def _new_curve(self, effort: Effort, aim: Change) -> RiskCurve:
         study = self.study
         target = self.target
-        share = study.share_at(self.bus)
         if not target.needs_whole_years:
-            return curve_of(
-                study, Measure(target.summed_index, self.method, share, self.bus), effort, aim
-            )
+            return curve_of(study, Measure(target.summed_index, self.method, self.bus), effort, aim)
 
         from reliability.simulation.replays.bad_years import BadYearCurve, YearLimit
 
         limit = YearLimit(target.index, None if target.exceedance is None else target.per_year)
-        return BadYearCurve(study.simulator, limit, study.run(*effort), share, self.bus)
+        return BadYearCurve(study.simulator, limit, study.run(*effort), self.bus)
 
     def find(
         self, grid: Grid, effort: Effort, aim: Change, change_at: Callable[[float], Change]
@@ -141,9 +169,32 @@ class Criterion:
         demand = change.load_scale if self.target.index == "neens" else 1.0
         return curve.risk(change).times(self._per_period / demand)
 
+    @property
+    def index(self) -> str:
+        return self.target.summed_index
+
+    def excess(self, change: Change, aim: Change) -> Figure:
+        """The risk over any limit, on the few samples that firm capacity is placed with."""
+        limit = (self.threshold or _NIL) if math.isfinite(self.threshold) else 1.0
+        return self.risk(self._placing_curve(aim), change).times(1 / limit)
+
+    def pockets(self, change: Change, aim: Change) -> Pockets:
+        return self._placing_curve(aim).pockets(change)
+
+    def _placing_curve(self, aim: Change) -> RiskCurve:
+        samples = self.first_samples(aim) if self.method.is_sampled else 0
+        if samples > 1 and self.method.engine == "years" and not self.target.needs_whole_years:
+            samples *= _PLACING_FACTOR
+        return self.curve(Effort(samples, must_finish=True), aim)
+
     def judge(self) -> tuple[Figure, bool | None]:
         """The index as it is now, and whether the target is met."""
-        curve = self.precise_curve(NO_CHANGE)
+        try:
+            curve = self.precise_curve(NO_CHANGE)
+        except OutOfTime:
+            how_to_repeat = self.study.options.budget.how_to_repeat
+            warn(f"The time limit came before {self.target.name} was found. {how_to_repeat}")
+            return Figure(math.nan, 0.0, math.inf), None
         risk = self.risk(curve, NO_CHANGE)
         if self.target.exceedance is None:
             return risk, self._is_within(risk)
@@ -162,6 +213,7 @@ class Criterion:
             return self.curve(Effort())
         samples = used = self.first_samples(change)
         curve = self.curve(Effort(samples, must_finish=True), change)
+        curve.risk(change)
         try:
             while (growth := self._growth(self.risk(curve, change), change)) > 1:
                 samples = int(samples * min(max(1.2 * growth, 1.5), _MOST_GROWTH))
@@ -177,6 +229,8 @@ class Criterion:
         """How many times more samples the risk needs. A clear verdict needs only a rough figure."""
         has_verdict = math.isfinite(self.threshold)
         is_clear = has_verdict and self._is_within(risk) is not None
+        if risk.upper == risk.lower:
+            return 0.0
         if not risk.value:
             # Steered days that show no loss have looked where it would be.
             return 0.0 if is_clear or self.unit_at(change) == "days" else _MOST_GROWTH
@@ -193,7 +247,7 @@ class Criterion:
 
     @property
     def basis(self) -> str:
-        return SAMPLED if self.method.is_sampled else "exact"
+        return SAMPLED if self.method.is_sampled and self.first_samples() > 1 else "exact"
 
     @property
     def cut_off_hint(self) -> str:
@@ -212,26 +266,36 @@ class Criterion:
 
     def first_samples(self, aim: Change = NO_CHANGE) -> int:
         samples = first_samples(self.study, self.unit_at(aim))
-        return samples * _WHOLE_YEARS_FACTOR**2 // 2 if self.target.needs_whole_years else samples
+        if samples == 1 or not self.target.needs_whole_years:
+            return samples
+        years = _LEAST_BAD_YEARS / (self.target.exceedance or 1.0)
+        passes = math.ceil(years / (self.study.system.timeline.years or 1))
+        return max(samples * _WHOLE_YEARS_FACTOR**2 // 2, passes)
 
 
-def load_or_capacity(mw: float) -> Change:
-    """Flat load above 0 MW, and capacity below. The risk rises through both."""
-    return Change(load_mw=mw) if mw > 0 else Change(capacity_mw=0 - mw)
+def load_or_capacity(mw: float, share: Floats | None = None) -> Change:
+    """Flat load above 0 MW, and firm capacity below. The risk rises through both."""
+    return (Change(load_mw=mw) if mw > 0 else Change(capacity_mw=0 - mw)).at(share)
 
 
-def spare_load(criterion: Criterion, most_mw: float, must_answer: bool = True) -> Iterator[Answer]:
+def spare_load(criterion: Criterion, most_mw: float, placement: Placement) -> Iterator[Answer]:
     """The flat load that can be added within a target, up to ``most_mw``.
 
-    If the target is not met, it is minus the capacity that is needed.
+    The load is at the target's bus, or else like the peaks. If the target is not met, the answer is
+    minus the firm capacity that is needed, where the ``placement`` has it.
     """
     study = criterion.study
     reach = reach_mw(study)
+    load_share = None if criterion.bus is None else study.share_at(criterion.bus)
+
+    def change_at(mw: float) -> Change:
+        return load_or_capacity(mw, load_share if mw > 0 else placement.share)
 
     def search(grid: Grid, effort: Effort, aim_mw: float) -> Limit:
-        found = criterion.find(grid, effort, load_or_capacity(aim_mw), load_or_capacity)
+        found = criterion.find(grid, effort, change_at(aim_mw), change_at)
         if found.upper == -math.inf:
-            cause = f"load is lost however much capacity is added{criterion.cut_off_hint}"
+            where = " there" if placement.is_stated else ""
+            cause = f"load is lost however much capacity is added{where}{criterion.cut_off_hint}"
             raise Unreachable(criterion.target, cause)
         if found.lower == math.inf and most_mw > reach:
             raise Unreachable(
@@ -240,13 +304,15 @@ def spare_load(criterion: Criterion, most_mw: float, must_answer: bool = True) -
         return _up_to(found, grid.most_mw)
 
     def unit_at(aim_mw: float) -> str:
-        return criterion.unit_at(load_or_capacity(aim_mw))
+        return criterion.unit_at(change_at(aim_mw))
 
     start_mw = 0.0 if most_mw > reach else most_mw
+    if placement.total_mw:
+        start_mw = 0 - placement.total_mw
     question = Question(
         search=search,
         unit_at=unit_at,
-        first_samples=lambda mw: criterion.first_samples(load_or_capacity(mw)),
+        first_samples=lambda mw: criterion.first_samples(change_at(mw)),
         method=criterion.method,
         start_mw=start_mw,
         least_mw=-reach,
@@ -256,7 +322,7 @@ def spare_load(criterion: Criterion, most_mw: float, must_answer: bool = True) -
         usable_mw=_USABLE_SHARE * study.peak_mw,
         turning_mw=0.0,
     )
-    return narrow(study, question, must_answer)
+    return narrow(study, question)
 
 
 def carried_peak(
@@ -298,6 +364,7 @@ def carried_peak(
         wanted_mw=wanted_share * peak_mw,
         wanted_error=_search_error(criterion),
         usable_mw=_USABLE_SHARE * peak_mw,
+        turning_mw=peak_mw,
     )
     return narrow(study, question, must_answer)
 

@@ -1,22 +1,20 @@
 """Every group's marginal credit by EENS, from one set of sampled states.
 
-A credit is the energy that a small plant saves, over that which as much less load saves. Both are
-found in the same states with the same weights, so the noise of the EENS itself cancels.
+A credit is the energy that a small plant saves, over that which as much firm capacity saves. Both
+are found in the same states with the same weights, so the noise of the EENS itself cancels.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliability.model.arrays import Floats
-from reliability.model.errors import InputError
-from reliability.planning.groups import Group
-from reliability.results.indices import Figure
+from reliability.model.changes import with_firm_capacity
+from reliability.planning.comparison import no_risk
 from reliability.simulation.inputs import Inputs
-from reliability.simulation.replays.gradients import PLANT_SHARE, ratio_of_sums
+from reliability.simulation.replays.gradients import PLANT_SHARE
 from reliability.simulation.runs import run_blocks
 from reliability.simulation.savings.solving import solve_each
 from reliability.simulation.savings.states import StateSampler, in_other_system
@@ -32,24 +30,25 @@ _FUTILE_STATES = 1_000_000
 
 
 def marginals_of_states(
-    credits: "CreditStudy", groups: Sequence[Group], wanted: float, must_answer: bool
-) -> Iterator[list[Figure]]:
-    """Ever better credits of some groups, until their intervals are ``wanted`` either side."""
+    credits: "CreditStudy", waiting: Sequence[int], wanted: float, must_answer: bool
+) -> Iterator[None]:
+    """Improve the credits of some groups, until their intervals are ``wanted`` either side."""
+    groups = [credits.groups[i] for i in waiting]
     study = credits.study
     sampler = StateSampler.of(study.state_inputs(), study.run(0).stream)
     size_mw = PLANT_SHARE * study.peak_mw
     variants = [study.variant(group.with_new_plant(size_mw)).state_inputs() for group in groups]
-    # The groups that stand in one place share the variant with less load there.
+    # The groups that stand in one place share the variant with firm capacity there.
     row_of_place: dict[bytes, int] = {}
-    load_rows = []
-    for group in groups:
-        place = credits.place_of(group)
-        key = b"" if place is None else place.tobytes()
-        if key not in row_of_place:
-            row_of_place[key] = len(variants)
-            lighter = replace(study.system, added_mw=-size_mw, added_share=place)
-            variants.append(study.variant(lighter).state_inputs())
-        load_rows.append(row_of_place[key])
+    firm_rows = []
+    for place in (credits.best_place, *map(credits.place_of, groups)):
+        if place.tobytes() not in row_of_place:
+            row_of_place[place.tobytes()] = len(variants)
+            variants.append(
+                study.variant(with_firm_capacity(study.system, size_mw, place)).state_inputs()
+            )
+        firm_rows.append(row_of_place[place.tobytes()])
+    best_row, *local_rows = firm_rows
 
     job = partial(_saved_mwh, sampler, variants)
     saved_mwh = np.zeros((len(variants), 0))
@@ -62,12 +61,11 @@ def marginals_of_states(
         done = blocks[-1].stop
         losses = saved_mwh.shape[1]
         if not losses and done > _FUTILE_STATES:
-            raise InputError("no loss was sampled, so there is no risk to match; raise the load")
-        figures = [
-            ratio_of_sums(saved_mwh[row], saved_mwh[load_rows[row]], *credits.marginal_range(group))
-            for row, group in enumerate(groups)
-        ]
-        yield figures
+            raise no_risk("eens")
+        for row, i in enumerate(waiting):
+            credits.set_marginals(i, saved_mwh[[row, local_rows[row], best_row]])
+        yield
+        figures = [credits.marginal[i] for i in waiting]
         is_precise = all(own.upper - own.lower <= 2 * wanted for own in figures)
         if done >= sampler.least_samples and (is_precise or losses > _MOST_LOSSES / wanted**2):
             return

@@ -107,6 +107,11 @@ class Study:
             raise InputError(f"{quote(name)} has no load to lose", table="targets", column="bus")
         return bus
 
+    @property
+    def has_network(self) -> bool:
+        """Whether it matters at which bus load or capacity is added."""
+        return self.flow is not None and self.network.size > 1
+
     def share_at(self, bus: int | None) -> Floats:
         """Each bus's share of added load or capacity: all at one, or else like their peak loads."""
         if self.flow is None:
@@ -120,8 +125,13 @@ class Study:
         from reliability.simulation.steering.pilot import choose_sampler
 
         if (change, bus) not in self._samplers:
-            simulator = self.simulator.after(change, self.share_at(bus))
-            self._samplers[change, bus] = choose_sampler(simulator, self.run(0).stream, bus)
+            # Any sampler is unbiased, and once the time is up there is none to prepare another.
+            if self.options.budget.stopped_at is not None and (NO_CHANGE, bus) in self._samplers:
+                return self._samplers[NO_CHANGE, bus]
+            simulator = self.simulator.after(change)
+            self._samplers[change, bus] = choose_sampler(
+                simulator, self.run(0).stream, bus, self.options.budget
+            )
         return self._samplers[change, bus]
 
     def run(self, samples: int, must_finish: bool = False) -> "Run":
@@ -147,14 +157,10 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """What a curve gives: an ``index``, by some ``method``, of the system or of a ``bus``.
-
-    ``share`` is each bus's part of added load or capacity.
-    """
+    """What a curve gives: an ``index``, by some ``method``, of the system or of a ``bus``."""
 
     index: str
     method: Method
-    share: Floats
     bus: int | None = None
 
 
@@ -162,7 +168,6 @@ def curve_of(study: Study, measure: Measure, effort: Effort, aim: Change = NO_CH
     """A study's risk curve. Sampled in time order, it is most precise near the ``aim``."""
     index = measure.index
     method = measure.method
-    share = measure.share
     bus = measure.bus
     if method.engine == "tables":
         return TableCurve(study.system, index)
@@ -173,7 +178,6 @@ def curve_of(study: Study, measure: Measure, effort: Effort, aim: Change = NO_CH
             study.network,
             flow=str(study.flow),
             index=index,
-            share=share,
             bus=bus,
             tolerance=study.options.precision / 100,
             executor=study.options.executor,
@@ -183,13 +187,13 @@ def curve_of(study: Study, measure: Measure, effort: Effort, aim: Change = NO_CH
 
     run = study.run(*effort)
     if method.engine == "states":
-        return StateCurve(study.network, study.flow, index=index, run=run, share=share, bus=bus)
+        return StateCurve(study.network, study.flow, index=index, run=run, bus=bus)
     sampler = study.sampler(aim, bus)
-    return ReplayCurve(study.simulator, sampler, index=index, run=run, share=share, bus=bus)
+    return ReplayCurve(study.simulator, sampler, index=index, run=run, bus=bus)
 
 
 def samplers_in_common(
-    reference: Study, other: Study, aim: Change, share: Floats, is_alike: bool
+    reference: Study, other: Study, aim: Change, is_alike: bool
 ) -> tuple["Sampler", "Sampler"]:
     """Samplers that give two systems the same draws, and suit both: the other at its ``aim``.
 
@@ -205,7 +209,9 @@ def samplers_in_common(
         return Passes.of(reference.simulator), Passes.of(other.simulator)
     if is_alike:
         return own, own.for_system(other.simulator)
-    aimed = other.simulator.after(aim, share)
-    both = mix([own.mixture, steered_mixture(aimed, aimed.step_weight, is_supplement=True)])
+    aimed = other.simulator.after(aim)
+    both = mix(
+        [own.mixture, steered_mixture(aimed, aimed.step_weight, is_supplement=True)], [0.5, 0.5]
+    )
     mixed = replace(own, mixture=both)
     return mixed.for_system(reference.simulator), mixed.for_system(other.simulator)

@@ -1,21 +1,22 @@
 """An outlook: one system over the study years to come."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import pandas as pd
 
-from reliability.model.arguments import names_unknown_arguments
+from reliability.model.arguments import Label, names_unknown_arguments
 from reliability.model.errors import InputError, number, quote, warn
 from reliability.model.system import System, arrays_of
-from reliability.planning.answers import figure_of, negate, not_found, place_of_least
+from reliability.planning.answers import Answer, figure_of, not_found
 from reliability.planning.assessment import assess_study
-from reliability.planning.capacity import installed_mw, least_of, limits_of
-from reliability.planning.judgement import MET, all_met, judge
-from reliability.planning.narrowing import best_of
+from reliability.planning.capacity import firm_capacity_for, installed_mw, limits_of
+from reliability.planning.judgement import MET, all_met, judge, needed_by_verdict
 from reliability.planning.options import Options, options_of
 from reliability.planning.peaks import peak_mw
-from reliability.planning.standard import Criterion, Unreachable, spare_load
+from reliability.planning.places import places_text
+from reliability.planning.standard import Criterion, Unreachable
 from reliability.planning.study import Study
 from reliability.planning.targets import Standard, Target, targets_of
 from reliability.results.frames import figures_frame
@@ -25,6 +26,7 @@ from reliability.results.text import figure_text, frame_figure
 
 # Peaks that differ by less than this share are the same for a forecast.
 _SAME_PEAK = 1e-3
+_NEEDED_IN = "needed_mw_in_"
 
 
 @names_unknown_arguments
@@ -34,6 +36,7 @@ def outlook(
     lole_per_year: float | None = None,
     *,
     peak: str | None = None,
+    at: Label | None = None,
     lold_per_year: float | None = None,
     hlole_per_year: float | None = None,
     eens_per_year: float | None = None,
@@ -58,8 +61,8 @@ def outlook(
     peak : {"median", "highest"}, optional
         Which peak of a load of several years is scaled to the forecast. A 50/50 forecast is the
         ``"median"``. Unless it is given, the highest is taken, with a warning if they differ.
-    lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
-        The standard, as for :func:`capacity_needed`.
+    at, lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
+        Where capacity goes, and the standard, as for :func:`capacity_needed`.
     precision, seed, flow, time_limit_s, executor, max_samples
         As for :func:`capacity_needed`. Each year has the time limit to itself.
 
@@ -69,6 +72,7 @@ def outlook(
         By year: ``peak_load_mw``, ``installed_mw`` and the ``reserve_percent`` that this is over that
         peak; the main indices and ``neens``, per year; ``meets_target``, blank if too close to call;
         and ``capacity_needed_mw``. With several targets, ``binding`` names the one that needs most.
+        On a network, ``needed_mw_in_North`` and the like are the MW of each bus that ever gets any.
 
     Raises
     ------
@@ -92,21 +96,20 @@ def outlook(
             f"peaks_mw: {quote(peaks_mw)} is not a peak for each year, such as {{2030: 9100}}"
         )
     highest_per_forecast = _highest_per_forecast(system, peak)
-    rows = []
-    labels = []
+    studies = []
     for year, given_mw in peaks_mw.items():
         forecast_mw = number(given_mw, f"peaks_mw, {year}", positive=True)
         own = system.for_year(year).with_peak_load(forecast_mw * highest_per_forecast)
-        row, label = _study_year(own, forecast_mw, standard, options.with_new_budget())
-        rows.append(row)
-        labels.append(label)
+        studies.append(_study_year(own, forecast_mw, standard, at, options.with_new_budget()))
 
+    rows, verdicts, binding, by_bus_mw = zip(*studies, strict=True)
     table = figures_frame(rows, pd.Index(list(peaks_mw.keys()), name="year"))
-    verdicts, binding = zip(*labels, strict=True)
     place = list(table.columns).index("capacity_needed_mw")
     table.insert(place, "meets_target", pd.Series(verdicts, table.index, dtype="boolean"))
     if len(standard) > 1:
         table.insert(place + 2, "binding", list(binding))
+    places = pd.DataFrame(list(by_bus_mw), table.index)
+    table = table.join(places.loc[:, (places > 0).any()].add_prefix(_NEEDED_IN))
     table.attrs["standard"] = [str(target) for target in standard]
     table.attrs["peak"] = peak or "highest"
     table.attrs["seed"] = options.seed
@@ -130,25 +133,39 @@ def _highest_per_forecast(system: System, peak: str | None) -> float:
     return 1.0
 
 
+class _StudyYear(NamedTuple):
+    """A year's figures, its verdict, the target that binds, and on a network the MW needed by bus."""
+
+    figures: dict[str, Figure]
+    is_met: bool | None
+    binding: str | None
+    by_bus_mw: dict[Hashable, float]
+
+
 def _study_year(
-    system: System, forecast_mw: float, standard: list[Target], options: Options
-) -> tuple[dict[str, Figure], tuple[bool | None, str | None]]:
-    """A year's figures; and its verdict, with the target that needs the most capacity."""
+    system: System, forecast_mw: float, standard: list[Target], at: Label | None, options: Options
+) -> _StudyYear:
     study = Study.of(system, options)
     criteria = [Criterion(study, target) for target in standard]
     result = assess_study(system, study)
     judgements = [judge(criterion, result) for criterion in criteria]
-    spare = []
-    for criterion in criteria:
-        try:
-            spare.append(best_of(spare_load(criterion, 0.0), options.budget, "capacity needed"))
-        except Unreachable as error:
-            warn(f"No capacity is given: {error}.")
-            spare.append(not_found("MW", str(error)))
-    needed = negate(least_of(spare))
+    is_met = all_met(judgements)
+    open_criteria = [own for own, its in zip(criteria, judgements, strict=True) if not its.is_met]
+    needed = Answer(0.0, 0.0, 0.0, "MW", criteria[0].basis)
     binding = None
-    if needed.value != 0:
-        binding = str(standard[place_of_least(spare)])
+    try:
+        if open_criteria:
+            needed, place = firm_capacity_for(open_criteria, at)
+            needed = needed_by_verdict(needed, is_met)
+            binding = str(open_criteria[place].target) if needed.value else None
+    except Unreachable as error:
+        warn(f"No capacity is given: {error}.")
+        needed = not_found("MW", str(error))
+        binding = str(error.target)
+    by_bus_mw: dict[Hashable, float] = {}
+    if study.has_network:
+        by_bus_mw = dict.fromkeys(study.network.buses.labels, needed.value)
+        by_bus_mw |= {} if needed.by_bus is None else needed.by_bus.to_dict()
 
     capacity_mw = installed_mw(study.system)
     row = {
@@ -160,7 +177,7 @@ def _study_year(
     if any(target.index == "lold" for target in standard):
         row |= figures_of(result.per_year, ["lold"])
     row["capacity_needed_mw"] = figure_of(needed)
-    return row, (all_met(judgements), binding)
+    return _StudyYear(row, is_met, binding, by_bus_mw)
 
 
 def outlook_cells(table: pd.DataFrame) -> list[list[str]]:
@@ -175,6 +192,11 @@ def outlook_cells(table: pd.DataFrame) -> list[list[str]]:
         "Verdict",
         "MW needed",
     ]
+    places = table.filter(regex=f"^{_NEEDED_IN}").rename(
+        columns=lambda name: name[len(_NEEDED_IN) :]
+    )
+    if places.size:
+        header.append("Where")
     cells = [header]
     for year, row in table.iterrows():
         is_met = None if pd.isna(row["meets_target"]) else bool(row["meets_target"])
@@ -187,5 +209,7 @@ def outlook_cells(table: pd.DataFrame) -> list[list[str]]:
             MET[is_met],
             figure_text(frame_figure(row, "capacity_needed_mw"), most_digits=5),
         ]
+        if places.size:
+            own.append(places_text(places.iloc[len(cells) - 1]))
         cells.append(own)
     return cells

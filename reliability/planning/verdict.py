@@ -3,15 +3,22 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 
 import pandas as pd
 
-from reliability.model.arguments import names_unknown_arguments
+from reliability.model.arguments import Label, names_unknown_arguments
 from reliability.model.errors import InputError, warn
 from reliability.model.system import System, arrays_of
 from reliability.planning.answers import Answer, clip, negate, not_found, place_of_least
 from reliability.planning.assessment import assess_study
-from reliability.planning.capacity import installed_mw, least_of, limits_of, peak_within_all
+from reliability.planning.capacity import (
+    installed_mw,
+    least_of,
+    limits_of,
+    peak_within_all,
+    placement_for,
+)
 from reliability.planning.credit_study import CreditStudy
 from reliability.planning.credits import at_peak, credit_index, margin_over
 from reliability.planning.groups import groups_of
@@ -22,12 +29,15 @@ from reliability.planning.judgement import (
     judge,
     judgements_table,
     verdict_on,
+    within_verdict,
 )
 from reliability.planning.options import (
     DEFAULT_LIMIT_S,
     DEFAULT_PRECISION,
     options_of,
 )
+from reliability.planning.placement import Placement
+from reliability.planning.places import stated_share, with_buses
 from reliability.planning.plans import Plan, Workings, margins_table
 from reliability.planning.standard import Criterion, Unreachable, spare_load
 from reliability.planning.study import Study
@@ -37,8 +47,7 @@ from reliability.results.result import Result
 from reliability.runtime.budget import OutOfTime
 
 _NO_TIME = "The time limit came first."
-# About the work that a core does in a second, and the samples that one average credit replays.
-_WORK_PER_S = 2e7
+# About the samples that one average credit replays.
 _SAMPLES_PER_AVERAGE = 4000
 # The spare load and the peak that can be carried get no further round once they have had this long.
 _LESSER_QUESTION_S = 1.0
@@ -49,6 +58,7 @@ def plan(
     system: System,
     lole_per_year: float | None = None,
     *,
+    at: Label | None = None,
     lold_per_year: float | None = None,
     hlole_per_year: float | None = None,
     eens_per_year: float | None = None,
@@ -68,8 +78,8 @@ def plan(
     ----------
     system : System
         The system as it is.
-    lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
-        The standard, as for :func:`capacity_needed`.
+    at, lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
+        Where capacity goes, and the standard, as for :func:`capacity_needed`.
     precision : float
         As for :func:`assess`, :func:`capacity_needed` and :func:`group_credits`.
     time_limit_s : float, optional
@@ -99,7 +109,7 @@ def plan(
         lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens
     )
     standard = targets_of(arrays_of(system), targets, limits)
-    return make_plan(system, Study.of(system, options), standard)
+    return make_plan(system, Study.of(system, options), standard, at=at)
 
 
 def make_plan(
@@ -108,9 +118,11 @@ def make_plan(
     standard: Sequence[Target],
     result: Result | None = None,
     announce: Callable[[str], object] | None = None,
+    at: Label | None = None,
 ) -> Plan:
     """The plan. ``announce`` is told the verdict as soon as it is known."""
     criteria = [Criterion(study, target) for target in standard]
+    stated_share(study, at)  # It refuses an unknown bus before the long work begins.
     budget = study.options.budget
     if result is None:
         result = assess_study(system, study)
@@ -119,7 +131,7 @@ def make_plan(
     if announce is not None:
         announce(verdict_on(judgements))
 
-    parts = _Parts(system, study, criteria, judgements)
+    parts = _Parts(system, study, criteria, judgements, at)
     for criterion, judgement in zip(criteria, judgements, strict=True):
         parts.notes += days_counted_otherwise(criterion, judgement, result)
     parts.work_through()
@@ -130,14 +142,23 @@ class _Parts:
     """The parts of a plan that follow its verdict, each with the best figures so far."""
 
     def __init__(
-        self, system: System, study: Study, criteria: list[Criterion], judgements: list[Judgement]
+        self,
+        system: System,
+        study: Study,
+        criteria: list[Criterion],
+        judgements: list[Judgement],
+        at: Label | None,
     ) -> None:
+        self._at = at
         self._system = system
         self._study = study
         self._criteria = criteria
         self._judgements = judgements
         self.notes: list[str] = []
+        self._placement = Placement(study.share_at(None))
+        # For each target: with the capacity where it meets them all, and where it meets that one alone.
         self._spare = [not_found("MW", _NO_TIME)] * len(criteria)
+        self._spare_alone: dict[int, Answer] = {}
         self._peak: Answer | None = not_found("MW", _NO_TIME)
         self._credits: CreditStudy | None = CreditStudy(
             study, groups_of(study.system), credit_index(study)
@@ -158,6 +179,7 @@ class _Parts:
                 with budget.shown_as(what):
                     next(part, None)
             later = {
+                "capacity of each target": self._find_spare_loads_alone(),
                 "accredited margin": self._find_accredited(),
                 "average credits": self._find_averages(),
             }
@@ -175,6 +197,8 @@ class _Parts:
         """A target that is met needs a search only if it may be the first to fail as load is added."""
         searches: dict[int, Iterator[Answer]] = {}
         is_missed = all_met(self._judgements) is False
+        if self._open_criteria:
+            self._placement = placement_for(list(self._open_criteria.values()), self._at)
         for i in sorted(
             range(len(self._criteria)), key=lambda i: self._criteria[i].target.needs_whole_years
         ):
@@ -184,7 +208,10 @@ class _Parts:
             if self._judgements[i].is_met and most_mw == 0:
                 self._spare[i] = Answer(0.0, 0.0, 0.0, "MW", self._criteria[i].basis)
                 continue
-            search = spare_load(self._criteria[i], most_mw)
+            placement = self._placement
+            if self._judgements[i].is_met:
+                placement = placement._replace(total_mw=0.0)
+            search = spare_load(self._criteria[i], most_mw, placement)
             searches[i] = self._reachable(i, search)
             self._spare[i] = next(searches[i])
         yield
@@ -193,6 +220,24 @@ class _Parts:
             for answer in search if is_needed else self._while_cheap(search):
                 self._spare[i] = answer
                 yield
+
+    @property
+    def _open_criteria(self) -> dict[int, Criterion]:
+        """The targets that are not surely met, by their place."""
+        places = [i for i, judgement in enumerate(self._judgements) if not judgement.is_met]
+        return {i: self._criteria[i] for i in places}
+
+    def _find_spare_loads_alone(self) -> Iterator[None]:
+        """Where targets are of different buses, each alone would have its capacity elsewhere."""
+        criteria = self._open_criteria
+        if self._at is not None or len({own.bus for own in criteria.values()}) < 2:
+            return
+        self._spare_alone = dict.fromkeys(criteria, not_found("MW", _NO_TIME))
+        for i, criterion in criteria.items():
+            with suppress(Unreachable):
+                for answer in spare_load(criterion, 0.0, placement_for([criterion], None)):
+                    self._spare_alone[i] = answer
+                    yield
 
     def _reachable(self, i: int, search: Iterator[Answer]) -> Iterator[Answer]:
         """The answers of a search for spare load, with a last one if it finds no limit."""
@@ -272,34 +317,50 @@ class _Parts:
         """
         if self._study.search_method.engine != "years":
             return 0.0
+
+        from reliability.simulation.time_order.passes import WORK_PER_S
+
         sampler = self._study.sampler()
-        return samples * sampler.work / _WORK_PER_S if sampler.unit == "days" else 0.0
+        return samples * sampler.work / WORK_PER_S if sampler.unit == "days" else 0.0
 
     def plan(self, result: Result) -> Plan:
         study = self._study
-        spare = least_of(self._spare)
-        needed = [clip(negate(answer), 0.0, math.inf) for answer in self._spare]
+        is_met = all_met(self._judgements)
+        spare = within_verdict(least_of(self._spare), 0.0, is_met)
+        needed = []
+        for i, judgement in enumerate(self._judgements):
+            own = within_verdict(self._spare_alone.get(i, self._spare[i]), 0.0, judgement.is_met)
+            needed.append(clip(negate(own), 0.0, math.inf))
+        in_all = clip(negate(spare), 0.0, math.inf)
         binding = place_of_least(self._spare)
         capacity_mw = Figure.exactly(installed_mw(study.system))
         accredited_mw = self._at_target.accredited_mw() if self._at_target else UNKNOWN
         peak_mw = self._system.peak_load_mw
+        peak = self._peak and within_verdict(self._peak, peak_mw, is_met)
         return Plan(
             target=self._criteria[binding].target,
             verdict=verdict_on(self._judgements),
-            meets_target=all_met(self._judgements),
+            meets_target=is_met,
             result=result,
-            capacity_needed=clip(negate(spare), 0.0, math.inf),
+            capacity_needed=with_buses(in_all, study, self._placement.share, self._at),
             spare_load=spare,
-            peak_carrying_capability=self._peak,
-            reserve_margin=None if self._peak is None else margin_over(capacity_mw, self._peak),
+            peak_carrying_capability=peak,
+            reserve_margin=None if peak is None else margin_over(capacity_mw, peak),
             reserve_percent=100 * (capacity_mw.value / peak_mw - 1) if peak_mw > 0 else math.nan,
             credits=self._credits.table() if self._credits else pd.DataFrame(),
             notes=tuple(self.notes),
             targets=_targets_table(self._judgements, needed, binding),
-            reserve_margins=margins_table(study.system, self._peak, capacity_mw, accredited_mw),
+            reserve_margins=margins_table(study.system, peak, capacity_mw, accredited_mw),
             seed=study.options.seed,
             samples=study.options.budget.samples if study.is_sampled else 0,
-            _workings=Workings(self._judgements, needed, study, self._credits, self._at_target),
+            _workings=Workings(
+                self._judgements,
+                needed,
+                study,
+                self._credits,
+                self._at_target,
+                self._placement.share,
+            ),
         )
 
 

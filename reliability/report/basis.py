@@ -29,18 +29,18 @@ _METHODS = {
 _DEFINITIONS = {
     "LOLE and LOLD": "LOLE adds up, over the days of a year, the chance of a shortfall at each "
     "day's riskiest time. LOLD counts the days with a shortfall at any time, and is never smaller.",
-    "Capacity needed": "The least capacity that never fails with which the standard is met. It is "
-    "shared among the areas like their peak loads, or placed in the area that a target names.",
+    "Capacity needed": "The least firm capacity, which never fails, with which every target is met. "
+    "Unless a place was stated, it stands where it helps most.",
     "Reserve margin": "Capacity above a peak load, in percent of that peak. The median peak is the "
     "50/50 peak of the weather years. The margin needed is that of today's fleet over the peak at "
     "which it just meets the standard.",
     "Installed and accredited capacity": "Installed capacity counts every resource at its "
-    "nameplate. Accredited capacity counts each at its marginal credit at the standard.",
-    "Marginal credit": "The flat load that a small new plant like the group could carry at "
-    "unchanged risk, over its capacity. At the standard, the load is first scaled until the "
-    "standard is just met.",
-    "Average credit": "The flat load that must go, to keep the risk unchanged without the group, "
-    "over its capacity.",
+    "nameplate. Accredited capacity counts each at its local marginal credit at the standard.",
+    "Marginal credit": "The risk that a small new plant like the group removes, over that which as "
+    "much firm capacity removes where it helps most. The local credit is over firm capacity at the "
+    "group's own buses. At the standard, the load is first scaled until the standard is just met.",
+    "Average credit": "The least firm capacity that could stand in for the whole group at unchanged "
+    "risk, over the group's capacity.",
     "Credit in loss hours": "What the group has available while load is lost, over its capacity.",
 }
 _MOST_TABLE_ROWS = 2_000_000
@@ -92,7 +92,7 @@ def _left_out_of_supply(case: System, result: Result | None) -> Iterator[str]:
     if not own.load_relief:
         yield "Emergency procedures and contracted demand response."
     if own.storage:
-        yield "Foresight and trade by stores: each is kept as full as it can be for a shortfall."
+        yield "Foresight and trade by stores: they are dispatched for reliability alone."
 
 
 def inputs(case: System | DistributionSystem) -> Iterator[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reliability.planning.credit_study import CreditStudy
 from reliability.planning.groups import groups_of
-from reliability.planning.plans import Plan, credit_cells
+from reliability.planning.plans import Plan, credit_cells, network_lowers_credits
 from reliability.report import markup
 from reliability.results.text import figure_text, frame_figure
 from reliability.runtime.budget import OutOfTime
@@ -25,13 +25,15 @@ def section(plan: Plan) -> Iterator[str]:
     cells[0][0] = "Group"
     if workings and workings.at_target:
         at_target = _by_duration(workings.at_target, is_rough=True)
-        cells[0].insert(3, "Marginal at the standard, %")
+        # These are the credits that the accredited capacity is summed from.
+        is_local = network_lowers_credits(credits)
+        cells[0].append(f"{'Local' if is_local else 'Marginal'} at the standard, %")
         for row, (_, own) in zip(cells[1:], at_target.iterrows(), strict=True):
-            row.insert(3, figure_text(frame_figure(own, "marginal").times(100), decimals=1))
+            row.append(figure_text(frame_figure(own, "marginal_local").times(100), decimals=1))
     yield markup.heading("Capacity credits")
     yield markup.paragraph(
-        "What each group of resources is worth, as a share of its capacity. The marginal credit "
-        "is that of one more plant like it; the average is that of the whole group."
+        "What each group of resources is worth in firm capacity, as a share of its own. The marginal "
+        "credit is that of one more plant like it; the average is that of the whole group."
     )
     yield markup.table(cells)
 

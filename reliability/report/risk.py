@@ -155,9 +155,10 @@ def curve(plan: Plan) -> Iterator[str]:
     if study.peak_mw <= 0:
         return
     yield markup.heading("The risk curve")
+    share = plan._workings.share if plan.capacity_needed.value > 0 else None
     amounts_mw = _amounts_mw(-plan.spare_load.value, _CURVE_REACH * study.peak_mw)
     try:
-        table = risk_by_capacity(study, amounts_mw)
+        table = risk_by_capacity(study, amounts_mw, share)
     except (InputError, OutOfTime) as error:
         yield markup.paragraph(f"There is no curve: {str(error) or 'the time limit came first'}.")
         return
@@ -175,7 +176,9 @@ def curve(plan: Plan) -> Iterator[str]:
     for mw, figures in rows.items():
         cells.append([f"{mw:,.10g}", *(figure_text(figure, most_digits=3) for figure in figures)])
     yield markup.table(cells)
-    yield markup.paragraph("The capacity never fails. A negative amount is that much flat load.")
+    yield markup.paragraph(
+        "The capacity is firm, and stands where it is needed. A negative amount is that much flat load."
+    )
 
 
 def _amounts_mw(needed_mw: float, reach_mw: float) -> list[float]:

@@ -7,7 +7,14 @@ import pandas as pd
 
 from reliability.planning.answers import figure_of
 from reliability.planning.judgement import Judgement, verdict_on
-from reliability.planning.plans import Plan, margin_cells, target_cells
+from reliability.planning.places import places_text
+from reliability.planning.plans import (
+    LOCAL_CREDITS,
+    Plan,
+    margin_cells,
+    network_lowers_credits,
+    target_cells,
+)
 from reliability.planning.study_years import outlook_cells
 from reliability.planning.targets import Target, is_on_system_mean
 from reliability.report import markup
@@ -22,6 +29,8 @@ _MOST_NAMES = 12
 def of_plan(plan: Plan) -> Iterator[str]:
     yield markup.heading("The standard")
     lines = [plan.verdict, _capacity_line(plan)]
+    if len(plan._capacity_by_bus):
+        lines.append(f"Where it goes: {places_text(plan._capacity_by_bus)}.")
     if len(plan.targets) == 1:
         lines += _areas_that_fail(plan.result, plan.target)
     yield markup.verdict(lines, plan.meets_target)
@@ -31,6 +40,8 @@ def of_plan(plan: Plan) -> Iterator[str]:
     if len(plan.reserve_margins):
         yield markup.heading("Reserve margins", level=3)
         yield markup.table(margin_cells(plan.reserve_margins))
+        if len(plan.credits) and network_lowers_credits(plan.credits):
+            yield markup.paragraph(LOCAL_CREDITS)
     peak = plan.peak_carrying_capability
     if peak is not None and math.isfinite(peak.value):
         mw = figure_text(figure_of(peak), most_digits=5)
@@ -43,7 +54,7 @@ def _capacity_line(plan: Plan) -> str:
         return "The capacity needed was not found; the notes below say why."
     if needed.upper > 0:
         mw = figure_text(figure_of(needed), most_digits=5)
-        return f"Capacity needed: {mw} MW, of a kind that never fails."
+        return f"Capacity needed: {mw} MW of firm capacity, which never fails."
     if 0 < plan.spare_load.value < math.inf:
         mw = figure_text(figure_of(plan.spare_load), most_digits=5)
         return f"No capacity is needed. A flat load of {mw} MW could be added."

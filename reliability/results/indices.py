@@ -146,6 +146,23 @@ class Figure(NamedTuple):
         value, lower, upper, error = self
         return Figure(value * factor, lower * factor, upper * factor, error * factor)
 
+    def at_least(self, other: "Figure") -> "Figure":
+        """This figure, where it is known to be no less than another. If raised, it keeps its reach up."""
+        rise = max(other.value - self.value, 0.0)
+        upper = self.upper + rise
+        return Figure(self.value + rise, max(self.lower, other.lower), upper, self.std_error)
+
+    def at_most(self, other: "Figure") -> "Figure":
+        """This figure, where it is known to be no more than another and no less than 0."""
+        fall = max(self.value - other.value, 0.0)
+        lower = max(self.lower - fall, 0.0)
+        return Figure(self.value - fall, lower, min(self.upper, other.upper), self.std_error)
+
+    def within(self, least: float, most: float) -> "Figure":
+        """This figure, cut to what is possible."""
+        value, lower, upper = (min(max(end, least), most) for end in self[:3])
+        return Figure(value, lower, upper, self.std_error)
+
     def less(self, other: "Figure") -> "Figure":
         """The difference of two computed figures."""
         return Figure.between(self.lower - other.upper, self.upper - other.lower)

@@ -60,6 +60,8 @@ class Limit(NamedTuple):
     start_ratio: float = 1.0
     # The MW over which the risk grows by a factor of e, if it was found to be smooth.
     e_fold_mw: float | None = None
+    # Whether no loss was sampled within the limit, in samples too few to show a risk like the target.
+    is_unresolved: bool = False
 
 
 def is_within(risk: float, target: float) -> bool:
@@ -102,7 +104,17 @@ def find_limit(
         upper=search.mw_at(max(upper, value)),
         relative_error=max(errors, default=math.inf),
         start_ratio=start_ratio,
+        is_unresolved=_is_unresolved(search.around(value), target),
     )
+
+
+def _is_unresolved(around: list[Figure], target: float) -> bool:
+    """A typical sample with loss adds ``std_error ** 2 / value`` to a risk, and three may go unseen."""
+    if len(around) < 2:
+        return False
+    inside, outside = around
+    is_unseen = inside.value == 0 and inside.std_error != 0
+    return is_unseen and outside.value > 0 and 3 * outside.std_error**2 / outside.value > target
 
 
 def straight_rise(width: float) -> float:
@@ -139,7 +151,7 @@ def find_gain(
     found = find_limit(risk, base.value, grid, other.is_smooth)
     slack = Limit(0.0, 0.0, 0.0)
     if reference.index != "eens":
-        slack = _plateau_end(plateau or reference, grid)
+        slack = _plateau_end(plateau or reference, grid, change_at)
     return found._replace(
         value=round(found.value - slack.value, _MW_DECIMALS),
         lower=round(found.lower - slack.upper, _MW_DECIMALS),
@@ -148,17 +160,17 @@ def find_gain(
     )
 
 
-def _plateau_end(curve: RiskCurve, grid: Grid) -> Limit:
+def _plateau_end(curve: RiskCurve, grid: Grid, change_at: Callable[[float], Change]) -> Limit:
     """The most load that can be added with no rise in the risk."""
     base = curve.risk()
     own = grid._replace(start_mw=0.0, stride_mw=grid.stride_mw / 100, least_mw=0.0)
     if base.std_error == 0:
-        mw = find_value(lambda mw: curve.risk(Change(load_mw=mw)).value, base.value, own)
+        mw = find_value(lambda mw: curve.risk(change_at(mw)).value, base.value, own)
         return Limit(mw, mw, mw)
     # Samples cannot show that a risk is level, only where it has surely risen. Their own value
     # creeps up along a plateau, so that is no guide to its end.
     end_mw = find_value(
-        lambda mw: curve.risk_beside(Change(load_mw=mw), curve, NO_CHANGE).lower, base.value, own
+        lambda mw: curve.risk_beside(change_at(mw), curve, NO_CHANGE).lower, base.value, own
     )
     return Limit(end_mw, 0.0, end_mw + grid.step_mw)
 

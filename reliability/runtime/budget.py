@@ -13,7 +13,7 @@ class Deadline:
     """A moment that moves back by whatever time goes to compiling before it is reached."""
 
     def __init__(self, limit_s: float) -> None:
-        self._limit_s = limit_s
+        self.limit_s = limit_s
         self._start_s = time.time() - compiling_s()
 
     @property
@@ -22,7 +22,7 @@ class Deadline:
 
     @property
     def left_s(self) -> float:
-        return self._limit_s - self.elapsed_s
+        return self.limit_s - self.elapsed_s
 
     @property
     def has_passed(self) -> bool:
@@ -46,11 +46,13 @@ class Budget:
 
     The clock affects a study through :meth:`is_spent` alone. That is asked at the same counts of
     ``samples`` in every run, so ``max_samples=stopped_at`` repeats a run that the clock cut short.
+    Unless it ``is_strict``, the trials that must finish do so however long they are.
     """
 
     def __init__(self, time_limit_s: float = math.inf, max_samples: float = math.inf) -> None:
         self.deadline = Deadline(time_limit_s)
         self.max_samples = max_samples
+        self.is_strict = True
         self.samples = 0
         self.has_sampled = False
         self.stopped_at: int | None = None

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
-from reliability.network.bus_state import BusState, set_limits, value_at
+from reliability.network.bus_state import BusState, fill, set_limits, value_at
+from reliability.network.solvers import Solver, price_limits
 from reliability.runtime.compiling import compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.inputs import BulkSystem, BusLoads, Connections, Units
@@ -34,8 +35,8 @@ class Shortfalls(NamedTuple):
     ``shed_mw`` has a channel for each load bus, then each row of load relief, then the system,
     then the system as a single bus.
     ``leaving_per_h`` is the rate at which the components leave the state. ``isolated`` is by load bus,
-    ``limit_price`` by limit, and ``out`` by element. ``group_mw`` is what each recorded group
-    has available or, if it is limited in energy, gives.
+    ``limit_price`` by limit, and ``out`` by element. ``price`` is by bus, if it is recorded. ``group_mw``
+    is what each recorded group has available or, if it is limited in energy, gives.
     """
 
     replicate: Ints
@@ -45,6 +46,7 @@ class Shortfalls(NamedTuple):
     shed_mw: Floats
     isolated: Bools
     limit_price: Floats
+    price: Floats
     out: Bools
     group_mw: Floats
 
@@ -68,7 +70,9 @@ def availability_for(bulk: BulkSystem, state: BusState) -> Availability:
     )
 
 
-def shortfalls_for(bulk: BulkSystem, rows: int, reliefs: int = 0) -> Shortfalls:
+def shortfalls_for(
+    bulk: BulkSystem, rows: int, reliefs: int = 0, priced: bool = False
+) -> Shortfalls:
     """Room for some rows. Only those that are written take memory."""
     loads = len(bulk.loads.buses)
     connections = bulk.connections
@@ -81,6 +85,7 @@ def shortfalls_for(bulk: BulkSystem, rows: int, reliefs: int = 0) -> Shortfalls:
         shed_mw=np.empty((rows, loads + reliefs + 2)),
         isolated=np.empty((rows, loads), dtype=bool),
         limit_price=np.empty((rows, len(connections.forward_mw.constant))),
+        price=np.empty((rows, len(bulk.loads.share) if priced else 0)),
         out=np.empty((rows, len(connections.first) - 1), dtype=bool),
         group_mw=np.empty((rows, groups)),
     )
@@ -205,6 +210,16 @@ def all_leaving_per_h(units: Units, chains: Chains, states: Ints, step: int) -> 
 
 
 @compiled
+def write_prices(solver: Solver, state: BusState, found: Shortfalls, row: int) -> None:
+    """Write the prices of a state that is short, before sharing its loss solves other programmes."""
+    for bus in range(found.price.shape[1]):
+        found.price[row, bus] = state.price[bus]
+    price_limits(solver, state)
+    for limit, price in enumerate(state.limit_price):
+        found.limit_price[row, limit] = price
+
+
+@compiled
 def write_shortfall(
     bulk: BulkSystem,
     now: Availability,
@@ -239,8 +254,8 @@ def write_shortfall(
     for i, bus in enumerate(buses):
         found.isolated[row, i] = now.cut_off_mw[bus] > 0 or not supplied[state.island[bus]]
     if not short:
-        for limit in range(len(state.limit_price)):
-            found.limit_price[row, limit] = 0.0
+        fill(found.limit_price[row], 0.0)
+        fill(found.price[row], 0.0)
     for element in range(found.out.shape[1]):
         found.out[row, element] = now.state[len(bulk.units.bus) + element] > 0
     for group in range(found.group_mw.shape[1]):

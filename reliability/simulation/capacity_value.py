@@ -91,5 +91,4 @@ def elcc(
 
 
 def _curve(simulator: Simulator, index: str, run: Run) -> ReplayCurve:
-    share = simulator.inputs.network.peak_share
-    return ReplayCurve(simulator, Passes.of(simulator), index, run, share)
+    return ReplayCurve(simulator, Passes.of(simulator), index, run)

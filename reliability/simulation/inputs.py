@@ -1,6 +1,7 @@
 """A system, read once into the records that the sampling kernels take."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,7 @@ class Inputs:
     """``solver`` and ``state`` are working space, of which each block of samples takes a copy.
 
     ``run_end`` is the step after each run, and ``transitions`` their mean number in a pass of the load.
+    If it ``records_prices``, each shortfall has those of the buses.
     """
 
     network: Network
@@ -109,10 +111,24 @@ class Inputs:
     without_rates: list[Label]
     run_end: Ints
     transitions: float
+    records_prices: bool = False
 
     @property
     def single_bus(self) -> bool:
         return self.network.system.buses is None
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """Whether nothing is left to chance, so that every pass of the load is the same."""
+        chains = self.bulk.chains
+        is_constant = (chains.rate_row < 0).repeat(np.diff(chains.start))
+        chances = (
+            chains.probability[is_constant],
+            chains.outage_rate,
+            self.stores.budgets.cumulative,
+            self.network.system.weights,
+        )
+        return not any(((own > 0) & (own < 1)).any() for own in chances)
 
     def with_groups(
         self, of_unit: Ints, of_table_row: Ints, of_relief: Ints, count: int

@@ -25,7 +25,8 @@ class Run(NamedTuple):
 
     No run stops for its ``target_cv`` before it has ``least_replicates``. A run that ``is_trial``
     is a step of a search: it warns of nothing, and is given up once the budget is spent, unless it
-    ``must_finish``. The ``target_cv`` is a share of the EENS, or of ``scale_mwh`` if that is more.
+    ``must_finish`` and has but one block. The ``target_cv`` is a share of the EENS, or of
+    ``scale_mwh`` if that is more. A run that ``needs_lole`` goes on until that is about as precise.
     """
 
     replicates: int
@@ -37,6 +38,7 @@ class Run(NamedTuple):
     is_trial: bool = False
     must_finish: bool = False
     scale_mwh: float = 0.0
+    needs_lole: bool = False
 
     @property
     def stream(self) -> int:
@@ -65,17 +67,21 @@ def run_blocks(
     job: Callable[[_Block], _Extra], tasks: Sequence[_Block], run: Run
 ) -> Iterator[_Extra]:
     """The outcome of each block of a trial, in order."""
-    _check_budget(run)
+    _check_budget(run, is_long=len(tasks) > 1)
     with closing(in_order(job, tasks, run.executor)) as results:
-        for task, result in zip(tasks, results, strict=False):
+        for done, (task, result) in enumerate(zip(tasks, results, strict=False), start=1):
             if run.budget:
                 run.budget.spend(len(task))
-            _check_budget(run)
+            _check_budget(run, is_long=done < len(tasks))
             yield result
 
 
-def _check_budget(run: Run) -> None:
-    if run.budget and not run.must_finish and run.budget.is_spent():
+def _check_budget(run: Run, is_long: bool) -> None:
+    """Give a trial up if its budget is spent. One that must finish goes on, unless it ``is_long``."""
+    budget = run.budget
+    if budget is None or (run.must_finish and not (is_long and budget.is_strict)):
+        return
+    if budget.is_spent():
         raise OutOfTime
 
 
@@ -93,6 +99,7 @@ def sum_blocks(
     if target_cv is not None:
         target_cv = number(target_cv, "target_cv", positive=True)
     totals = estimator.totals()
+    next_check = 0.0
     with (
         closing(in_order(job, tasks, run.executor)) as results,
         progress_bar("sampling", None if target_cv else run.replicates, f" {unit}") as bar,
@@ -107,10 +114,16 @@ def sum_blocks(
                     bar.update(sums.replicates)
             if totals.replicates >= 1.3 * max(estimator.progress, default=0):
                 estimator.progress[totals.replicates] = estimator.figures(totals)["eens"]
-            if target_cv and _is_precise(totals, estimator, run):
-                return totals, []
+            if totals.replicates >= next_check and _is_precise(totals, estimator, run):
+                if not run.needs_lole:
+                    return totals, []
+                excess = estimator.lole(totals, estimator.figures(totals)).excess(target_cv or 1)
+                if excess <= 1:
+                    return totals, []
+                # The LOLE takes long to work out, so it is looked at again only when it may do.
+                next_check = totals.replicates * min(max(excess**2, 1.1), 2.0)
             if run.is_trial:
-                _check_budget(run)
+                _check_budget(run, is_long=totals.replicates < run.replicates)
             elif run.budget and run.budget.is_spent():
                 break
     return totals, [] if run.is_trial else _notes(totals, estimator, run, unit)
@@ -118,7 +131,11 @@ def sum_blocks(
 
 def _is_precise(totals: Totals, estimator: Estimator, run: Run) -> bool:
     """With few losses the error itself is unsure, so the whole interval must be narrow instead."""
-    if totals.replicates < run.least_replicates or run.target_cv is None:
+    if run.target_cv is None:
+        return False
+    if estimator.is_exact:
+        return True
+    if totals.replicates < run.least_replicates:
         return False
     eens = estimator.figures(totals)["eens"]
     wanted_mwh = run.target_cv * max(eens.value, run.scale_mwh)
@@ -135,6 +152,8 @@ def _notes(totals: Totals, estimator: Estimator, run: Run, unit: str) -> list[st
     hits = totals.by_channel.hits[SYSTEM]
     count = totals.replicates
     notes = []
+    if estimator.is_exact:
+        return []
     if not hits and not estimator.control:
         advice = "" if run.budget else " Sample more, or use variance_reduction."
         notes.append(
@@ -146,6 +165,8 @@ def _notes(totals: Totals, estimator: Estimator, run: Run, unit: str) -> list[st
             f"The error of the EENS cannot be trusted after {count:,} {unit}; it takes "
             f"{run.least_replicates:,}."
         )
+    elif run.target_cv and _is_precise(totals, estimator, run):
+        notes.append(f"The LOLE is less precise than was asked for, after {count:,} {unit}.")
     elif run.target_cv:
         notes.append(
             f"The EENS did not reach a standard error of {run.target_cv:g} of it in {count:,} {unit}."

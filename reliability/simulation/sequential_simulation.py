@@ -10,6 +10,7 @@ from reliability.model.checked import Checked
 from reliability.model.errors import choice, warn, whole
 from reliability.model.system import System
 from reliability.results.indices import Figure, Figures
+from reliability.runtime.budget import Deadline
 from reliability.simulation.components import RepairTimes
 from reliability.simulation.estimation.estimates import Estimator, Sampling
 from reliability.simulation.estimation.sequential_result import SequentialResult, WholeYears
@@ -24,13 +25,15 @@ from reliability.simulation.time_order.chronicle import (
     chronicle_of,
 )
 from reliability.simulation.time_order.interruptions import interruptions_of
-from reliability.simulation.time_order.passes import Passes, work_per_pass
+from reliability.simulation.time_order.passes import Passes
 from reliability.simulation.time_order.simulator import Losses, Sampler, Simulator
 
 # A few heavy weights can hide among fewer steered days than this.
 _LEAST_STEERED_DAYS = 1000
-# The whole years that go with steered days: as many as this work allows, within these limits.
+# The whole years that go with steered days: as many as this work allows, within these limits of
+# years, work and passes. The most work takes about five seconds.
 _WHOLE_YEARS_WORK = 1e7
+_MOST_WHOLE_YEARS_WORK = 1e8
 _LEAST_WHOLE_YEARS = 1000
 _MOST_WHOLE_YEARS = 20_000
 _LEAST_PASSES = 20
@@ -131,6 +134,8 @@ def run_in_time(
 
     job = partial(_sum_block, simulator, sampler, estimator.rules, run.stream)
     tasks = blocks(run.replicates, sampler.block_size)
+    if estimator.is_exact and run.target_cv:
+        tasks = [range(1)]
     totals, notes = sum_blocks(job, tasks, run, sampler.unit, estimator, keep)
     notes = inputs.network.system.unused_input() + notes
     if chronicler.events_seen > MAX_EVENTS:
@@ -145,7 +150,10 @@ def run_in_time(
     if is_plain:
         result._whole_years = WholeYears(partial(_given, chronicler.chronicle()))
     else:
-        result._whole_years = WholeYears(partial(_simulate_whole_years, simulator, run.stream))
+        limit_s = run.budget.deadline.limit_s if run.budget else math.inf
+        result._whole_years = WholeYears(
+            partial(_simulate_whole_years, simulator, run.stream, limit_s)
+        )
     return result
 
 
@@ -191,15 +199,23 @@ def _given(chronicle: Chronicle) -> Chronicle:
     return chronicle
 
 
-def _simulate_whole_years(simulator: Simulator, seed: int) -> Chronicle:
-    years_per_pass = simulator.timeline.years or 1
-    years = _WHOLE_YEARS_WORK / work_per_pass(simulator) * years_per_pass
-    years = min(max(years, _LEAST_WHOLE_YEARS), _MOST_WHOLE_YEARS)
+def _simulate_whole_years(simulator: Simulator, seed: int, limit_s: float) -> Chronicle:
+    """Plain passes, within a time limit of their own."""
+    deadline = Deadline(limit_s)
     passes = Passes.of(simulator)
+    years_per_pass = simulator.timeline.years or 1
+    count = _WHOLE_YEARS_WORK / passes.work
+    count = np.clip(count, _LEAST_WHOLE_YEARS / years_per_pass, _MOST_WHOLE_YEARS / years_per_pass)
+    count = max(int(min(count, _MOST_WHOLE_YEARS_WORK / passes.work)), _LEAST_PASSES)
     chronicler = Chronicler()
-    for numbers in blocks(max(int(years / years_per_pass), _LEAST_PASSES), passes.block_size):
+    for numbers in blocks(count, passes.block_size):
         for losses in passes.losses(simulator, seed, np.array(numbers)):
             chronicler.add(_chronicle(simulator, losses, seed))
+        if deadline.has_passed and numbers.stop < count:
+            warn(
+                f"The time limit left only {numbers.stop:,} plain passes for events and bad years."
+            )
+            break
     return chronicler.chronicle()
 
 

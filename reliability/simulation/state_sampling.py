@@ -20,18 +20,21 @@ from reliability.simulation.components import Chains
 from reliability.simulation.estimation.ac_estimates import AcEstimator, AcSums, addition_sums
 from reliability.simulation.estimation.estimates import Estimator, Sampling
 from reliability.simulation.estimation.sampled_result import SampledResult
-from reliability.simulation.estimation.sums import Rules, Sums, Weights, sums_of
+from reliability.simulation.estimation.sums import Rules, Sums, Totals, Weights, sums_of
 from reliability.simulation.inputs import Inputs, Units, inputs_of
 from reliability.simulation.runs import Run, blocks, seed_of, sum_blocks
 from reliability.simulation.states import importance
 from reliability.simulation.states.ac_evaluation import AcEvaluator
 from reliability.simulation.states.evaluation import Evaluator, Samples
+from reliability.simulation.states.other_steps import a_step_earlier, risk_through_day
 
 # Under importance weights, most of what a network adds can come from one sample in thousands. Until
 # some of those have been seen, the standard error looks far smaller than it is.
 _LEAST_WEIGHTED = 100_000
 _CONTROLLING = ("control", "importance")
 _FAVOURING = ("tilt", "importance")
+# The LOLE rests on the samples at each day's riskiest step, which is drawn so many times as often.
+_PEAK_ODDS = 4.0
 # A block under AC flow has this many states times buses, which take a second or so.
 _AC_BLOCK_BUSES = 50_000
 
@@ -104,7 +107,18 @@ def sample_states(
 
 
 def run_states(inputs: Inputs, run: Run, variance_reduction: str | None) -> SampledResult:
-    """``"any"`` variance reduction is ``"importance"`` if the exact tables can hold the system."""
+    estimator, totals, notes = sum_states(inputs, run, variance_reduction)
+    unused = [] if run.is_trial else inputs.network.system.unused_input()
+    return SampledResult.of_run("state sampling", estimator, totals, run, "samples", unused + notes)
+
+
+def sum_states(
+    inputs: Inputs, run: Run, variance_reduction: str | None
+) -> tuple[Estimator, Totals, list[str]]:
+    """The sums of a run, and notes on them.
+
+    ``"any"`` variance reduction is ``"importance"`` if the exact tables can hold the system.
+    """
     variance_reduction = _settle(inputs, variance_reduction)
     estimator = Estimator(inputs, variance_reduction in _CONTROLLING, Sampling("steps"))
     mixture, run = _aim(estimator, run, variance_reduction)
@@ -113,8 +127,7 @@ def run_states(inputs: Inputs, run: Run, variance_reduction: str | None) -> Samp
     totals, notes = sum_blocks(
         job, blocks(run.replicates, block_size(inputs)), run, "samples", estimator
     )
-    unused = [] if run.is_trial else inputs.network.system.unused_input()
-    return SampledResult.of_run("state sampling", estimator, totals, run, "samples", unused + notes)
+    return estimator, totals, notes
 
 
 def run_ac_states(system: System, run: Run, variance_reduction: str | None) -> SampledResult:
@@ -158,6 +171,8 @@ def _aim(
     if estimator.single_bus is None:
         raise InputError("variance_reduction: the exact tables cannot hold this system's events")
     mixture = importance.mixture_for(inputs, estimator.single_bus)
+    if estimator.knows_peaks:
+        mixture = mixture.favouring(estimator.days > 0, _PEAK_ODDS)
     if isinstance(estimator, AcEstimator):
         # Pairs of branches were searched only for what they do under DC flow.
         mixture = mixture._replace(unlisted_order=2)
@@ -176,21 +191,6 @@ def block_size(inputs: Inputs) -> int:
     return max(
         200, min(100_000, 6_000_000 // (inputs.network.size + len(inputs.bulk.chains.stream)))
     )
-
-
-def a_step_earlier(inputs: Inputs, samples: Samples, rng: np.random.Generator) -> Samples:
-    """The same samples before the edge of their step. Where its outage rate moved, a unit may have too."""
-    chains = inputs.bulk.chains
-    state = samples.state.copy()
-    step = (samples.step - 1) % len(inputs.bulk.units.run)
-    for unit in np.flatnonzero(chains.rate_row >= 0):
-        rate = chains.outage_rate[chains.rate_row[unit]]
-        out = state[:, unit] == 1
-        # Where a state has grown likelier, those in it were there before with the chance before / now.
-        before = np.where(out, rate[step], 1 - rate[step])
-        now = np.where(out, rate[samples.step], 1 - rate[samples.step])
-        state[:, unit] = out ^ (rng.random(len(step)) * now >= before)
-    return Samples(state, step, samples.multiplier)
 
 
 def _block(sampler: _Sampler, numbers: range) -> list[tuple[Sums, None]]:
@@ -257,7 +257,10 @@ def _sums(
         onsets=onsets + rises,
         days=np.zeros(lost.shape),
     )
-    return sums_of(inputs.network, numbers, found, weights, sampler.rules)
+    for_lole = None
+    if not sampler.rules.knows_peaks:
+        for_lole = risk_through_day(inputs, evaluator.is_short, short, found.replicate, hours, rng)
+    return sums_of(inputs.network, numbers, found, weights, sampler.rules, for_lole)
 
 
 @compiled

@@ -13,9 +13,10 @@ from reliability.simulation.estimation.sampled_result import SampledResult
 from reliability.simulation.estimation.sums import Rules, Sums, Weights, sums_of
 from reliability.simulation.inputs import Inputs, inputs_of
 from reliability.simulation.runs import Run, blocks, seed_of, sum_blocks
-from reliability.simulation.state_sampling import a_step_earlier, block_size, run_states
+from reliability.simulation.state_sampling import block_size, run_states
 from reliability.simulation.states.evaluation import Evaluator, Samples
 from reliability.simulation.states.importance import random_steps
+from reliability.simulation.states.other_steps import a_step_earlier, risk_through_day
 from reliability.simulation.time_order.histories import histories, states_in_turn
 
 _TRANSITIONS_IN_CHAIN = 100
@@ -123,4 +124,7 @@ def _block(
         step=short.step, hours=hours, energy_h=hours, onsets=onsets, days=np.zeros(is_lost.shape)
     )
     found = found._replace(replicate=chain[rows])
-    return [(sums_of(inputs.network, numbers, found, weights, rules), None)]
+    for_lole = None
+    if not rules.knows_peaks:
+        for_lole = risk_through_day(inputs, evaluator.is_short, short, found.replicate, hours, rng)
+    return [(sums_of(inputs.network, numbers, found, weights, rules, for_lole), None)]

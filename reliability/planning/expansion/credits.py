@@ -14,7 +14,7 @@ from reliability.model.checked import Checked
 from reliability.model.errors import choice
 from reliability.model.system import System
 from reliability.planning.comparison import INDICES
-from reliability.planning.credit_study import CreditStudy, if_usable
+from reliability.planning.credit_study import CreditStudy
 from reliability.planning.credits import finish_credits
 from reliability.planning.expansion.candidates import (
     CandidateTable,
@@ -47,8 +47,7 @@ def candidate_credits(
 ) -> pd.DataFrame:
     """The capacity credit of the first MW of each of some resources that could be built.
 
-    In time order, all the credits come from one set of samples. Among areas, the load that a
-    candidate carries is added where the candidate stands.
+    In time order, all the credits come from one set of samples.
 
     Parameters
     ----------
@@ -72,9 +71,12 @@ def candidate_credits(
         A row for each candidate. Intervals stand in ``marginal_lower`` and the like.
 
         ``marginal``
-            The ELCC of a small plant, over its capacity. It is NaN if it is too uncertain to use.
+            The risk that a small plant removes where it stands, over that which as much firm capacity
+            removes at the best bus. It is NaN if it is too uncertain to use.
+        ``marginal_local``
+            The same, over firm capacity at the candidate's own bus.
         ``cost_per_credited_mw_yr``
-            Where costs are given, the cost over the credit.
+            Where costs are given, the cost over ``marginal``.
 
     Raises
     ------
@@ -101,8 +103,7 @@ def candidate_credits(
         portfolios.template = within_months(portfolios.template, counted_months)
 
     nothing_mw = np.zeros(len(portfolios.candidates))
-    credits = marginal_credits(study, portfolios, nothing_mw, index)
-    rows = [{"marginal": credit} for credit in credits]
+    rows = marginal_credits(study, portfolios, nothing_mw, index)
     if not np.isnan(portfolios.cost_per_mw_yr).all():
         for row, cost in zip(rows, portfolios.cost_per_mw_yr.tolist(), strict=True):
             row["cost_per_credited_mw_yr"] = _cost_over(cost, row["marginal"])
@@ -111,18 +112,18 @@ def candidate_credits(
 
 def marginal_credits(
     study: Study, portfolios: Portfolios, build_mw: Floats, index: str
-) -> list[Figure]:
-    """The credit of one more MW of each candidate, once a portfolio is built."""
+) -> list[dict[str, Figure]]:
+    """The ``marginal`` and ``marginal_local`` credit of one more MW of each candidate, in a portfolio."""
     built = portfolios.with_build(build_mw)
     offered = np.flatnonzero(portfolios.max_mw).tolist()
     groups = [_CandidateGroup.of(portfolios, place, build_mw, built) for place in offered]
     of_portfolio = PortfolioStudy(built, study.variant(portfolios.template), shares_draws=False)
     credits = CreditStudy(of_portfolio, groups, index, are_built=False)
     finish_credits(credits, credits.find_marginals(), "candidates' credits")
-    figures = [UNKNOWN] * len(build_mw)
-    for place, credit in zip(offered, credits.marginal, strict=True):
-        figures[place] = if_usable(credit)._replace(std_error=0.0)
-    return figures
+    rows = [{"marginal": UNKNOWN, "marginal_local": UNKNOWN} for _ in build_mw]
+    for i, place in enumerate(offered):
+        rows[place] = credits.marginals_of(i)
+    return rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -131,6 +131,8 @@ def least_cost(
     limits = limits_of(
         lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens
     )
+    # The search for the mix may take all the time, and must still be sized and judged.
+    options.budget.is_strict = False
     study = Study.of(system, options)
     if voll_per_mwh is None:
         standard = _tradable(targets_of(study.system, targets, limits))

@@ -114,9 +114,8 @@ class Portfolio:
         for name, share in (("before", 0.0), ("after", 1.0)):
             build_mw = share * self._choice.build_mw
             try:
-                columns[name] = marginal_credits(
-                    study, problem.portfolios, build_mw, credit_index(study)
-                )
+                credits = marginal_credits(study, problem.portfolios, build_mw, credit_index(study))
+                columns[name] = [own["marginal"] for own in credits]
             except InputError as error:
                 warn(f"There are no credits {name} the portfolio is built: {error}.")
                 columns[name] = [UNKNOWN] * len(build_mw)

@@ -9,10 +9,9 @@ from reliability.model.errors import quote_all, warn
 from reliability.network.ac.additions import Additions, additions_of
 from reliability.network.ac.grid import Grid
 from reliability.network.topology import Network
-from reliability.results.indices import Figure
-from reliability.simulation.estimation.estimates import Estimator, SampledFigures, Sampling
+from reliability.results.indices import Figure, Figures
+from reliability.simulation.estimation.estimates import Estimator, Lole, SampledFigures, Sampling
 from reliability.simulation.estimation.intervals import Z, estimate, plus_known, standard_error
-from reliability.simulation.estimation.peak_steps import DailyRisk
 from reliability.simulation.estimation.sums import ADDED, SYSTEM, Sums, Totals
 from reliability.simulation.inputs import Inputs
 from reliability.simulation.states.ac_evaluation import Outcome
@@ -93,12 +92,10 @@ class AcEstimator(Estimator):
             figures["unsolved_states"] = Figure.exactly(self._additions.unsolved_states)
         return figures
 
-    def lole(
-        self, totals: Totals, at_likely_peaks: Figure, daily: DailyRisk
-    ) -> tuple[Figure, Floats]:
-        figure, by_day = super().lole(totals, at_likely_peaks, daily)
-        at_best, _ = super().lole(self._at_best, at_likely_peaks, self.daily_risk(self._at_best))
-        return _widen(figure, at_best), by_day
+    def lole(self, totals: Totals, figures: Figures, channel: int = SYSTEM) -> Lole:
+        lole = super().lole(totals, figures, channel)
+        at_best = super().lole(self._at_best, super().figures(self._at_best, channel), channel)
+        return lole._replace(figure=_widen(lole.figure, at_best.figure))
 
     def _figure(self, totals: Totals, name: str, channel: int) -> Figure:
         """One of the indices that only AC flow has."""

@@ -1,6 +1,7 @@
 """Estimates, standard errors and 95 % intervals from the sums over replicates."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,10 +23,10 @@ from reliability.simulation.estimation.intervals import (
 )
 from reliability.simulation.estimation.peak_steps import (
     DailyRisk,
-    between_folds,
     daily_risk,
-    gap_shares,
-    steps_by_day,
+    known_daily_risk,
+    likeliest_steps,
+    net_loads_mw,
 )
 from reliability.simulation.estimation.sums import ADDED, QUANTITIES, SYSTEM, Rules, Totals
 from reliability.simulation.inputs import Inputs
@@ -49,7 +50,13 @@ _NONE_SEEN = 3
 _ROUNDING = 1e-13
 # Bounds on the single bus's FLOL that are further apart than this share could outweigh the sampling error.
 _WIDEST_CONTROL_GAP = 1e-3
-_HLOLE, _EENS, _LOLE, _FLOL = map(QUANTITIES.index, ("hlole", "eens", "lole", "flol"))
+_HLOLE, _EENS, _FLOL, _LOLE, _LOLD = map(
+    QUANTITIES.index, ("hlole", "eens", "flol", "lole", "lold")
+)
+# A LOLE has no value if more than this share of it is a correction.
+_MOST_ADDED = 0.05
+# A LOLE is wanted within this many times the standard error that is wanted of the EENS.
+_LOLE_OVER_EENS = 2.5
 _OF_BUSES_ONLY = [name for name in QUANTITIES if name.startswith("isolation_")]
 _NOTHING = Figure.exactly(0)
 
@@ -63,14 +70,39 @@ class SampledFigures(Figures):
     covariance: Floats
     replicates: int
     has_few_events: bool = False
+    is_exact: bool = False
 
     def ratio(self, above: str, below: str) -> Figure:
+        if self.is_exact:
+            return super().ratio(above, below)
         pair = [QUANTITIES.index(above), QUANTITIES.index(below)]
         means = np.array([self[above].value, self[below].value])
         covariance = self.covariance[np.ix_(pair, pair)]
         if self.has_few_events and above in _GROWING_WITH_LENGTH and below in ("flol", "enlc"):
             return estimate_length(means, covariance, self.replicates)
         return estimate_ratio(means, covariance, self.replicates)
+
+
+class Lole(NamedTuple):
+    """A sampled LOLE, of which so much was ``added`` for the risk that the chosen steps miss."""
+
+    figure: Figure
+    added: float
+
+    @property
+    def shown(self) -> Figure:
+        """The figure, with no value if that rests more on the correction than its noise excuses."""
+        figure = self.figure
+        if self.added > max(_MOST_ADDED * figure.value, Z * figure.std_error):
+            return figure._replace(value=math.nan)
+        return figure
+
+    def excess(self, precision: float) -> float:
+        """How many times too uncertain it is, beside an EENS whose standard error is this share of it."""
+        doubt = max(Z * self.figure.std_error, self.added)
+        return (
+            doubt / (_LOLE_OVER_EENS * precision * self.figure.value) if self.figure.value else 0.0
+        )
 
 
 class Sampling(NamedTuple):
@@ -113,14 +145,15 @@ class Estimator:
         self.timeline = inputs.network.system.timeline
         self.single_bus = single_bus_risk(inputs, frequency=control)
         self.control = self._control() if control else {}
-        system = inputs.network.system
-        net_load_mw = system.demand.total_mw - system.expected_mw()
+        [net_load_mw] = net_loads_mw(inputs.network, None)
         likely_risk = net_load_mw if self.single_bus is None else self.single_bus.probability[0]
-        self._steps_by_day = steps_by_day(self.timeline, net_load_mw, likely_risk)
+        self._likely_peaks = likeliest_steps(self.timeline, net_load_mw, likely_risk)
         # For each step, the days on which it is likely to be the riskiest.
-        likely_peaks = self._steps_by_day[:, 0]
-        self.days = np.bincount(likely_peaks, minlength=self.timeline.steps).astype(float)
+        self.days = np.bincount(self._likely_peaks, minlength=self.timeline.steps).astype(float)
         self.knows_peaks = self._knows_peaks()
+        self._counted_h = float(self.timeline.step_weight.sum()) * self.timeline.step_h
+        self._counted_days = float(self.timeline.day_weight.sum())
+        self.is_exact = inputs.is_certain and sampling.span == "passes"
         self.progress: dict[int, Figure] = {}
 
     def _control(self) -> dict[str, Figure]:
@@ -146,13 +179,13 @@ class Estimator:
 
     @property
     def rules(self) -> Rules:
-        return Rules(self.days, "flol" in self.control)
+        return Rules(self.days, self.knows_peaks, "flol" in self.control)
 
     def totals(self) -> Totals:
         return Totals(self.timeline, ADDED if self.control else SYSTEM)
 
     def figures(self, totals: Totals, channel: int = SYSTEM) -> SampledFigures:
-        """The basic indices of a load bus or of the system, with LOLE at the likely riskiest steps."""
+        """The basic indices of a load bus or of the system. :meth:`lole` improves on their LOLE."""
         count = totals.replicates
         by_channel = totals.by_channel
         control = self.control if channel == SYSTEM else {}
@@ -185,10 +218,16 @@ class Estimator:
             else:
                 sampled = self.unseen(totals, name, channel)
             figures[name] = plus_known(sampled, control[name]) if name in control else sampled
+        # Weighted samples can add up to more time than there is.
+        figures["hlole"] = figures["hlole"].within(0.0, self._counted_h)
+        figures["lole"] = figures["lole"].within(0.0, self._counted_days)
+        figures["lold"] = figures["lold"].within(0.0, self._counted_days)
         figures["lolp"] = figures["hlole"].times(1 / self.timeline.period_h)
         for name, most in zip(_MAXIMA, by_channel.maxima[:, channel].tolist(), strict=True):
             figures[name] = Figure(most, most, math.inf, math.nan)
 
+        figures.update(self.settled(figures))
+        figures.is_exact = self.is_exact
         if self.inputs.without_rates:
             figures.update(dict.fromkeys(_NEED_RATES, UNKNOWN))
         if np.isnan(iear_per_kwh(self.inputs.network)).any():
@@ -199,6 +238,12 @@ class Estimator:
             for name in _OF_BUSES_ONLY:
                 del figures[name]
         return figures
+
+    def settled(self, figures: Mapping[str, Figure]) -> dict[str, Figure]:
+        """The figures, with no intervals if every sample is the same."""
+        if not self.is_exact:
+            return dict(figures)
+        return {name: Figure.exactly(figure.value) for name, figure in figures.items()}
 
     def _has_few_events(self, totals: Totals, row: int) -> bool:
         return self.sampling.span == "passes" and 0 < totals.by_channel.hits[row] < LEAST_HITS
@@ -225,8 +270,8 @@ class Estimator:
             more[_LOLE] = max(more[_LOLE], steps * self.days.max())
         return more
 
-    def unseen(self, totals: Totals, name: str, channel: int = SYSTEM, years: int = 1) -> Figure:
-        """An index that no replicate added to: of a bus, or of one of so many ``years``."""
+    def unseen(self, totals: Totals, name: str, channel: int = SYSTEM, parts: int = 1) -> Figure:
+        """An index that no replicate added to: of a bus, or of one of so many ``parts`` of the period."""
         largest = totals.by_channel.largest[SYSTEM, QUANTITIES.index(name)]
         # Where the system has lost load, the error is that of having seen one such loss here.
         error = float(largest) / totals.replicates
@@ -235,8 +280,8 @@ class Estimator:
             return unseen(float(largest), totals.replicates, error)
         worst = self._worst(name, channel)
         if self.sampling.span == "passes":
-            # A pass meets every year. Any other replicate that meets one stands for them all.
-            worst /= years
+            # A pass meets every part. Any other replicate that meets one stands for them all.
+            worst /= parts
         return unseen(worst, totals.replicates, error)
 
     def _worst(self, name: str, channel: int) -> float:
@@ -261,39 +306,57 @@ class Estimator:
         }
         return float(worst.get(name.removeprefix("isolation_"), changes) * reach)
 
-    def _risk_by_fold(self, totals: Totals) -> Floats:
-        sizes = totals.fold_sizes
-        risk = totals.hours[: len(sizes)] / self.timeline.step_h
-        if self.control and self.single_bus:
-            risk += np.outer(sizes, self.single_bus.probability.mean(axis=0))
-        return risk
-
-    def daily_risk(self, totals: Totals) -> DailyRisk:
-        risk = self._risk_by_fold(totals)
+    def daily_risk(self, totals: Totals, channel: int = SYSTEM) -> DailyRisk:
+        """Each day's risk at its riskiest step, for the system or, if that step is not known, a bus."""
+        exact = None
+        if channel == SYSTEM and self.control and self.single_bus:
+            exact = np.outer(totals.fold_sizes, self.single_bus.probability.mean(axis=0))
+        risk = totals.risk(channel if exact is None else ADDED)
         if self.knows_peaks:
-            known = risk[:, self._steps_by_day[:, 0]]
-            return DailyRisk(known, known)
-        return daily_risk(self._steps_by_day, risk)
+            return known_daily_risk(risk, self._likely_peaks, exact)
+        network = self.inputs.network
+        bus = None if channel == SYSTEM else int(network.load_buses[channel])
+        return daily_risk(self.timeline, risk, net_loads_mw(network, bus), exact)
 
-    def lole(
-        self, totals: Totals, at_likely_peaks: Figure, daily: DailyRisk
-    ) -> tuple[Figure, Floats]:
-        """The LOLE, and each day's part of it. It is never below the exact single-bus figure."""
-        figure = at_likely_peaks
-        by_day = daily.middle.sum(axis=0) / totals.replicates
-        if not self.knows_peaks and totals.by_channel.hits[ADDED if self.control else SYSTEM]:
-            low, high = (self.timeline.weigh_days(sums).sum(axis=1) for sums in daily)
-            shares = (0.0, 1.0)
-            if self.sampling.span == "days":
-                risk = self._risk_by_fold(totals)
-                shares = gap_shares(self._steps_by_day, risk, daily, self.timeline.day_weight)
-            figure = between_folds(low, high, totals.fold_sizes, shares)
-            # The riskiest steps have at least the risk of the likely ones.
-            figure = figure._replace(upper=max(figure.upper, at_likely_peaks.upper))
-        if self.single_bus is None:
-            return figure, by_day
-        least = self.single_bus.daily_risk()[:1]
-        floor = total(self.timeline.weigh_days(least)).value
-        if figure.value >= floor:
-            return figure._replace(lower=max(figure.lower, floor)), by_day
-        return Figure(floor, floor, figure.upper + floor - figure.value, figure.std_error), least[0]
+    def lole(self, totals: Totals, figures: Figures, channel: int = SYSTEM) -> Lole:
+        """The LOLE of a load bus or of the system, whose other ``figures`` are known."""
+        figure = figures["lole"]
+        added = 0.0
+        row = ADDED if self.control and channel == SYSTEM else channel
+        if not self.knows_peaks and totals.by_channel.hits[row]:
+            daily = self.daily_risk(totals, channel).weighed(self.timeline.day_weight)
+            figure = daily.figure(totals.fold_sizes, self._one_more_day(totals, channel))
+            added = daily.missed(-1.0) / totals.replicates
+        figure = self.settled({"lole": figure})["lole"]
+        return Lole(self._within_reason(figure, figures, channel), added)
+
+    def by_fold(self, totals: Totals, index: str) -> Floats:
+        """A main index of the system, as each fold of the replicates has it, but for a constant."""
+        sizes = totals.fold_sizes
+        if index == "lole":
+            daily = self.daily_risk(totals).weighed(self.timeline.day_weight)
+            return np.asarray(daily.corrected().sum(axis=1) / sizes)
+        column = {"lolp": 0, "hlole": 0, "eens": 1, "flol": 2}[index]
+        sums = totals.by_fold[: len(sizes), column]
+        return np.asarray(sums / sizes / (self.timeline.period_h if index == "lolp" else 1))
+
+    def _one_more_day(self, totals: Totals, channel: int = SYSTEM) -> float:
+        """What one more replicate might add to the LOLE."""
+        row = ADDED if self.control and channel == SYSTEM else channel
+        return float(self._one_more(totals, row)[_LOLE if self.sampling.span == "steps" else _LOLD])
+
+    def _within_reason(self, lole: Figure, figures: Figures, channel: int) -> Figure:
+        """A day's highest risk is at least its mean risk, and at most that of any loss in the day.
+
+        Nor does a network ever lose load in less time than a single bus does.
+        """
+        first, last = self.timeline.days
+        day_h = float((last - first).max() + 1) * self.timeline.step_h
+        if self.timeline.step_h <= 24:
+            lole = lole.at_least(figures["hlole"].times(1 / day_h))
+        if self.single_bus is not None and channel == SYSTEM:
+            floor = total(self.timeline.weigh_days(self.single_bus.daily_risk()[:1])).value
+            lole = lole.at_least(Figure.exactly(floor))
+        if "lold" in figures:
+            lole = lole.at_most(figures["lold"])
+        return lole.within(0.0, self._counted_days)

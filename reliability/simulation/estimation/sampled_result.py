@@ -1,5 +1,6 @@
 """The result of a sampler."""
 
+import math
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arguments import Label
-from reliability.model.arrays import Floats
+from reliability.model.arrays import Floats, Ints
 from reliability.model.errors import InputError
 from reliability.model.input_table import Names
+from reliability.model.timeline import Timeline
 from reliability.network.load_points import bus_table, notes_on, system_indices
 from reliability.network.weak_points import weak_point_table
 from reliability.results.builder import build_result
@@ -21,9 +23,16 @@ from reliability.results.result import Result
 from reliability.results.text import is_mostly_noise
 from reliability.simulation.estimation.estimates import Estimator
 from reliability.simulation.estimation.intervals import fold_error, from_folds, plus_known
-from reliability.simulation.estimation.peak_steps import DailyRisk, between_folds
+from reliability.simulation.estimation.peak_steps import DailyRisk
 from reliability.simulation.estimation.sums import Totals
 from reliability.simulation.runs import Run
+
+_NO_LOLE = (
+    "The LOLE was not found, as so few samples do not show which step of each day is the riskiest. "
+    "Its interval holds; sample more to have its value."
+)
+# A bus loses load only when the system does, so it has no more of these.
+_WITHIN_SYSTEM = ("lolp", "lole", "hlole", "eens")
 
 
 class SampledResult(Result):
@@ -55,8 +64,12 @@ class SampledResult(Result):
         """The result of a run. ``more`` gives a sampler's own indices, from the basic ones."""
         network = estimator.inputs.network
         basic = estimator.figures(totals)
+        lole = estimator.lole(totals, basic)
+        basic["lole"] = lole.shown
+        if math.isnan(basic["lole"].value):
+            notes = [*notes, _NO_LOLE]
         daily = estimator.daily_risk(totals)
-        basic["lole"], lole_by_day = estimator.lole(totals, basic["lole"], daily)
+        lole_by_day = _lole_by_day(estimator.timeline, daily, basic["lole"], totals.replicates)
         basic.update(more(basic))
         network_notes = notes_on(network, estimator.inputs.without_rates, basic["eens"].value > 0)
         load_relief = partial(_relief_table, estimator, totals) if estimator.inputs.relief else None
@@ -68,7 +81,7 @@ class SampledResult(Result):
             notes=network_notes + notes,
             steps=_mean_steps(estimator, totals, lole_by_day),
             more=partial(system_indices, network, basic, []),
-            buses=partial(_bus_table, estimator, totals),
+            buses=partial(_bus_table, estimator, totals, basic | {"lole": lole.figure}),
             load_relief=load_relief,
             progress=("replicates", estimator.progress | {totals.replicates: basic["eens"]}),
         )
@@ -82,6 +95,8 @@ class SampledResult(Result):
 
     @property
     def _basis(self) -> str:
+        if self._estimator.is_exact:
+            return "exact, as nothing in it is left to chance"
         return f"95 % intervals from {self.replicates:,} {self._unit}, seed {self.seed}"
 
     def hourly_at(self, bus: Label) -> pd.DataFrame:
@@ -108,7 +123,8 @@ class SampledResult(Result):
             return self.hourly
         timeline = self._estimator.timeline
         hours, mwh = (
-            own[:, column].toarray().T / self.replicates for own in self._totals.by_bus_step
+            own.total[:, column].toarray().T / self.replicates
+            for own in (self._totals.bus_hours, self._totals.bus_mwh)
         )
         at_bus = copy(self)
         at_bus._steps = Steps(
@@ -148,43 +164,62 @@ class SampledResult(Result):
             columns[f"{name}_std_error"] = fold_error(by_fold, self._totals.fold_sizes)
         return self._per_year(weak_point_table(inputs.network, by_limit, by_element))
 
-    def _by_fold(self, index: str) -> Floats:
-        """An index as each fold of the replicates has it, less any part that is known exactly."""
-        sizes = self._totals.fold_sizes
+    @property
+    def monthly(self) -> pd.DataFrame:
+        """The five main indices for each calendar month, from 1 to 12 in the mean of several years.
+
+        The load must have timestamps.
+        """
         timeline = self._estimator.timeline
-        if index == "lole":
-            return np.asarray(timeline.weigh_days(self._daily.middle).sum(axis=1) / sizes)
-        column = {"lolp": 0, "hlole": 0, "eens": 1, "flol": 2}[index]
-        sums = self._totals.by_fold[: len(sizes), column]
-        return np.asarray(sums / sizes / (self.period_h if index == "lolp" else 1))
+        months = timeline.months()
+        code, labels = pd.factorize(months.month if self._mean_of else months, sort=True)
+        rows = self._by_part(code, timeline.step_weight)
+        return self._per_year(figures_frame(rows, labels.rename("month")))
 
     def _each_year(self) -> pd.DataFrame:
+        timeline = self._estimator.timeline
+        rows = self._by_part(timeline.year_of_step(), np.ones(timeline.steps))
+        return figures_frame(rows, timeline.year_starts().index)
+
+    def _by_part(self, part: Ints, weight: Floats) -> list[dict[str, Figure]]:
+        """The main indices in each part of the period. Both arguments are by step, and alike in a month."""
         estimator = self._estimator
         totals = self._totals
         steps = self._by_step()
         timeline = steps.timeline
         sizes = totals.fold_sizes
-        labels = timeline.year_starts().index
-        year_of_step = timeline.year_of_step()
-        values = by_part(steps, self._step_columns(), year_of_step)
+        values = by_part(steps, self._step_columns(), part, weight)
+        first_of_month = np.unique(totals.month, return_index=True)[1]
+        by_month = totals.by_month * weight[first_of_month, None]
+        daily = self._daily.weighed(weight[timeline.days[0]])
+        part_of_day = part[timeline.days[0][daily.days]]
         rows = []
-        for year, period_h in enumerate(np.bincount(year_of_step) * timeline.step_h):
-            days = year_of_step[timeline.days[0]] == year
-            low, high = (sums[:, days].sum(axis=1) for sums in self._daily)
-            row = {"lole": between_folds(low, high, sizes)}
+        for number, period_h in enumerate(np.bincount(part, weight) * timeline.step_h):
+            sums = by_month[:, part[first_of_month] == number].sum(axis=1)
+            sampled = {"lole": daily.of_days(part_of_day == number).figure(sizes)}
             for column, name in enumerate(("hlole", "eens", "flol")):
-                row[name] = from_folds(totals.by_year[:, year, column], sizes)
-            for name, figure in row.items():
-                if not (figure.value or figure.std_error):
-                    figure = estimator.unseen(totals, name, years=len(labels))
+                sampled[name] = from_folds(sums[:, column], sizes)
+            row = {}
+            for name, figure in sampled.items():
+                if not figure.std_error and not sampled["eens"].value:
+                    figure = estimator.unseen(totals, name, parts=int(part.max()) + 1)
                 # What is known exactly comes on top of the sampled part.
-                known = float(values[name][0, year]) - figure.value
-                if np.isnan(known):
-                    row[name] = UNKNOWN
-                else:
-                    row[name] = plus_known(figure, Figure.exactly(known))
-            rows.append({"lolp": row["hlole"].times(1 / period_h), **row})
-        return figures_frame(rows, labels)
+                known = float(values[name][0, number]) - figure.value
+                row[name] = (
+                    UNKNOWN if np.isnan(known) else plus_known(figure, Figure.exactly(known))
+                )
+            rows.append(estimator.settled({"lolp": row["hlole"].times(1 / (period_h or 1)), **row}))
+        return rows
+
+
+def _lole_by_day(timeline: Timeline, daily: DailyRisk, lole: Figure, replicates: int) -> Floats:
+    """Each day's part of the LOLE, so that the days add up to it."""
+    by_day = np.zeros(len(timeline.days[0]))
+    by_day[daily.days] = daily.corrected().sum(axis=0).clip(0)
+    if not timeline.weigh_days(by_day).any():
+        by_day[daily.days] = daily.highest.sum(axis=0).clip(0)
+    summed = float(timeline.weigh_days(by_day).sum())
+    return by_day * (lole.value / summed if summed else 1 / replicates)
 
 
 def _mean_steps(estimator: Estimator, totals: Totals, lole_by_day: Floats) -> Steps:
@@ -212,9 +247,14 @@ def _mean_steps(estimator: Estimator, totals: Totals, lole_by_day: Floats) -> St
     )
 
 
-def _bus_table(estimator: Estimator, totals: Totals) -> pd.DataFrame:
+def _bus_table(
+    estimator: Estimator, totals: Totals, of_system: Mapping[str, Figure]
+) -> pd.DataFrame:
     network = estimator.inputs.network
     buses = [estimator.figures(totals, i) for i in range(len(network.load_buses))]
+    for channel, figures in enumerate(buses):
+        figures["lole"] = estimator.lole(totals, figures, channel).shown
+        figures.update({name: figures[name].at_most(of_system[name]) for name in _WITHIN_SYSTEM})
     # It is 1 or 0, so that the table stays one of numbers.
     mostly_noise = [float(is_mostly_noise(figures["eens"])) for figures in buses]
     return bus_table(network, buses).assign(mostly_noise=mostly_noise)

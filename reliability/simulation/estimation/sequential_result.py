@@ -59,7 +59,7 @@ class SequentialResult(SampledResult):
             figures = tail_indices(lost_mwh, chances, self._main["eens"])
         for name, seen in zip(EXTREMES, chronicle.extremes.max(axis=(0, 1)).tolist(), strict=True):
             figures[name] = Figure(value=seen, lower=seen, upper=math.inf, std_error=math.nan)
-        return figures | self._of_customers()
+        return self._estimator.settled(figures | self._of_customers())
 
     def _of_customers(self, load_bus: int | None = None) -> dict[str, Figure]:
         """The customers' indices, of the system or at one place among the load buses."""
@@ -207,6 +207,7 @@ class SequentialResult(SampledResult):
             for load_bus, (_, row) in enumerate(table.iterrows()):
                 lost_mwh = self._lost_mwh(self._mwh_at(load_bus))
                 rows[load_bus] |= tail_indices(*lost_mwh, frame_figure(row, "eens"))
+        rows = [self._estimator.settled(row) for row in rows]
         return pd.concat([table, figures_frame(rows, table.index)], axis=1)
 
 

@@ -1,6 +1,6 @@
 """Sums over independent replicates, from which every mean and its error follows."""
 
-import operator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ SYSTEM, ADDED = -2, -1
 _HLOLE, _EENS, _FLOL, _LOLE, _LOLD, _ENLC, _ELC, _EDC, _FIRST_OF_ISOLATION = range(9)
 # Two sums of the same losses differ by less than this share through rounding.
 _ROUNDING = 1e-9
+# So many entries may always wait to be added to a sparse sum.
+_LEAST_WAITING = 1_000_000
 
 
 class Weights(NamedTuple):
@@ -67,9 +69,13 @@ class Weights(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """``days`` is each step's weight in LOLE. ``controls_flol`` says if the single bus's is known."""
+    """``days`` is each step's weight in LOLE, if it ``knows_peaks``: each day's riskiest step.
+
+    ``controls_flol`` says if the single bus's is known.
+    """
 
     days: Floats
+    knows_peaks: bool
     controls_flol: bool
 
 
@@ -112,11 +118,45 @@ class ByStep(NamedTuple):
     values: Floats
 
 
-class ByBusStep(NamedTuple):
-    """The hours and the energy lost, as sparse tables by step and load bus."""
+class StepRisk(NamedTuple):
+    """Rows that each add a ``probability`` to the risk of a step, in the channels that are ``short``."""
 
-    hours: sparse.csc_matrix
-    mwh: sparse.csc_matrix
+    replicate: Ints
+    step: Ints
+    short: Bools
+    probability: Floats
+
+
+class SparseSum:
+    """A sum of sparse matrices. Terms wait until they outgrow it, so no entry is added to often."""
+
+    def __init__(self) -> None:
+        self._terms: list[sparse.coo_matrix] = []
+
+    def add(self, term: sparse.coo_matrix) -> None:
+        self._terms.append(term)
+        self.__dict__.pop("total", None)
+        if sum(own.nnz for own in self._terms[1:]) > max(self._terms[0].nnz, _LEAST_WAITING):
+            self._terms = [self.total.tocoo()]
+
+    @cached_property
+    def total(self) -> sparse.csc_matrix:
+        values, rows, columns = (
+            np.concatenate([getattr(term, part) for term in self._terms])
+            for part in ("data", "row", "col")
+        )
+        return sparse.csc_matrix((values, (rows, columns)), self._terms[0].shape)
+
+
+class ByBusStep(NamedTuple):
+    """Sparse tables: the ``hours`` and the energy lost, by step and load bus; and what the LOLE needs.
+
+    That is the ``risk``, by channel, and in rows that count through the folds within each step.
+    """
+
+    hours: sparse.coo_matrix
+    mwh: sparse.coo_matrix
+    risk: sparse.coo_matrix
 
 
 class Sums(NamedTuple):
@@ -132,49 +172,76 @@ class Sums(NamedTuple):
 class Totals:
     """The sums of all the blocks so far, in one of the last two channels for the breakdowns.
 
-    ``hours`` is by fold and step. ``by_step``, ``by_year`` (by fold first) and ``by_fold`` hold
-    hours, energy and onsets along their last axis. Only the last counts each step by its weight.
+    ``by_step``, ``by_month`` (by fold first) and ``by_fold`` hold hours, energy and onsets along their
+    last axis. Only the last counts each step by its weight. ``month`` is that of each step, numbered
+    through the years; a year without timestamps is one month.
     """
 
     def __init__(self, timeline: Timeline, channel: int) -> None:
         self.replicates = 0
         self._channel = channel
-        self._year = timeline.year_of_step()
-        self.hours = np.zeros((FOLDS, timeline.steps))
+        self._step_weight = timeline.step_weight
+        self.month = _months(timeline)
         self.by_step = np.zeros((timeline.steps, 3))
         self.by_fold = np.zeros((FOLDS, 3))
-        self._step_weight = timeline.step_weight
-        self.by_year = np.zeros((FOLDS, self._year[-1] + 1, 3))
+        self.by_month = np.zeros((FOLDS, self.month[-1] + 1, 3))
+        self.bus_hours = SparseSum()
+        self.bus_mwh = SparseSum()
+        self._risk = SparseSum()
 
     def add(self, sums: Sums) -> None:
         if not self.replicates:
             self.by_channel = sums.by_channel
             self.causes = sums.causes
-            self.by_bus_step = sums.by_bus_step
         else:
             self.by_channel = self.by_channel.plus(sums.by_channel)
             self.causes = Causes._make(map(np.add, self.causes, sums.causes))
-            self.by_bus_step = ByBusStep._make(
-                map(operator.add, self.by_bus_step, sums.by_bus_step)
-            )
         self.replicates += sums.replicates
+        self.bus_hours.add(sums.by_bus_step.hours)
+        self.bus_mwh.add(sums.by_bus_step.mwh)
+        self._risk.add(sums.by_bus_step.risk)
         fold, step, values = sums.by_step
-        np.add.at(self.hours.ravel(), fold * len(self._year) + step, values[:, self._channel, 0])
-        year = fold * self.by_year.shape[1] + self._year[step]
+        month = fold * self.by_month.shape[1] + self.month[step]
         for i, own in enumerate(values[:, self._channel].T):
             np.add.at(self.by_step[:, i], step, own)
-            np.add.at(self.by_year.reshape(-1, 3)[:, i], year, own)
+            np.add.at(self.by_month.reshape(-1, 3)[:, i], month, own)
             self.by_fold[:, i] += np.bincount(fold, own * self._step_weight[step], FOLDS)
+
+    def risk(self, channel: int) -> sparse.csc_matrix:
+        """The sums of one channel's probability of loss, by fold and step."""
+        column = self._risk.total[:, channel]
+        return by_fold_and_step(column.indices, column.data, len(self.month), self.replicates)
 
     @property
     def fold_sizes(self) -> Ints:
         return fold_sizes(self.replicates)
 
 
+def _months(timeline: Timeline) -> Ints:
+    changes = np.diff(timeline.year_of_step(), prepend=0) != 0
+    if timeline.timestamps is not None:
+        changes[1:] |= np.diff(timeline.timestamps.month) != 0
+    return np.asarray(changes.cumsum())
+
+
+def by_fold_and_step(place: Ints, values: Floats, steps: int, replicates: int) -> sparse.csc_matrix:
+    """The sums of values whose ``place`` is their step times ``FOLDS``, plus their fold."""
+    step, fold = np.divmod(place, FOLDS)
+    return sparse.csc_matrix((values, (fold, step)), (min(FOLDS, replicates), steps))
+
+
 def sums_of(
-    network: Network, numbers: range, found: Shortfalls, weights: Weights, rules: Rules
+    network: Network,
+    numbers: range,
+    found: Shortfalls,
+    weights: Weights,
+    rules: Rules,
+    for_lole: StepRisk | None = None,
 ) -> Sums:
-    """The sums of some shortfalls, which are in order of replicate."""
+    """The sums of some shortfalls, which are in order of replicate.
+
+    The LOLE comes from the same rows, unless there are others ``for_lole``.
+    """
     timeline = network.system.timeline
     if not rules.controls_flol:
         weights.onsets[:, ADDED] = 0
@@ -205,12 +272,17 @@ def sums_of(
     )
     # The last channel has held the single bus. It becomes what the network adds to that.
     values[:, ADDED] = values[:, SYSTEM] - values[:, ADDED]
+    if for_lole is None:
+        probability = weights.hours / timeline.step_h
+        for_lole = StepRisk(found.replicate, weights.step, found.shed_mw > 0, probability)
     return Sums(
         replicates=len(numbers),
         by_channel=by_channel,
         causes=causes,
         by_step=ByStep(fold, weights.step, values),
-        by_bus_step=_by_bus_step(timeline, found, weights),
+        by_bus_step=_by_bus_step(
+            timeline, found, weights, _risk(timeline, numbers, for_lole, rules)
+        ),
     )
 
 
@@ -281,15 +353,31 @@ def _end_replicate(by_channel: ReplicateSums, own: Floats) -> None:
             values[q] = 0.0
 
 
-def _by_bus_step(timeline: Timeline, found: Shortfalls, weights: Weights) -> ByBusStep:
+def _risk(timeline: Timeline, numbers: range, rows: StepRisk, rules: Rules) -> sparse.coo_matrix:
+    """``ByBusStep.risk``. Where the riskiest steps are known, only the system's is kept, and only there."""
+    short = rows.short.astype(np.int8)
+    short[:, ADDED] = short[:, SYSTEM] - short[:, ADDED]
+    if rules.knows_peaks:
+        short[:, :SYSTEM] = 0
+        short[rules.days[rows.step] == 0] = 0
+    row, channel = np.nonzero(short)
+    place = rows.step[row] * FOLDS + (numbers.start + rows.replicate[row]) % FOLDS
+    values = rows.probability[row] * short[row, channel]
+    return sparse.coo_matrix((values, (place, channel)), (timeline.steps * FOLDS, short.shape[1]))
+
+
+def _by_bus_step(
+    timeline: Timeline, found: Shortfalls, weights: Weights, risk: sparse.coo_matrix
+) -> ByBusStep:
     loads = found.isolated.shape[1]
     # On one bus, the system's own risk by step says it all.
     row, bus = np.nonzero(found.shed_mw[:, : loads if loads > 1 else 0])
     places = (weights.step[row], bus)
     shape = (timeline.steps, loads)
     return ByBusStep(
-        hours=sparse.csc_matrix((weights.hours[row], places), shape),
-        mwh=sparse.csc_matrix((weights.energy_h[row] * found.shed_mw[row, bus], places), shape),
+        hours=sparse.coo_matrix((weights.hours[row], places), shape),
+        mwh=sparse.coo_matrix((weights.energy_h[row] * found.shed_mw[row, bus], places), shape),
+        risk=risk,
     )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.errors import InputError
-from reliability.results.curves import NO_CHANGE, Change
+from reliability.results.curves import NO_CHANGE, Change, Pockets
 from reliability.results.indices import Figure
 from reliability.simulation.estimation.intervals import NOTHING_SEEN, estimate
 from reliability.simulation.estimation.tail_risk import quantile_of_years, share_of_years
+from reliability.simulation.replays.pockets import pockets_in_time
 from reliability.simulation.replays.replay import SampledCurve, Trial, is_harsher
 from reliability.simulation.runs import Run, in_blocks, run_blocks
 from reliability.simulation.time_order.chronicle import EXTREMES, SUMMED, chronicle_of
@@ -20,6 +21,8 @@ from reliability.simulation.time_order.simulator import Simulator
 
 # A year's index that passes its limit by no more than this share ties with it, but for rounding.
 _TIE = 1e-9
+# So many passes show the pockets well enough.
+_MOST_PRICED = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,6 @@ class BadYearCurve(SampledCurve):
         simulator: Simulator,
         limit: YearLimit,
         run: Run,
-        share: Floats,
         bus: int | None,
     ) -> None:
         super().__init__(limit.index, run)
@@ -47,7 +49,6 @@ class BadYearCurve(SampledCurve):
             raise InputError("a limit on single years needs a load of whole years", table="load")
         self._simulator = simulator
         self._limit = limit
-        self._share = share
         self._bus = bus
         # After each change, the index by pass and year. It is 0 in the passes that were skipped.
         self._years: dict[Change, Floats] = {}
@@ -56,9 +57,17 @@ class BadYearCurve(SampledCurve):
     def index_after(self, change: Change, index: str) -> Figure:
         raise InputError(f"a curve of bad years gives {self.index} alone, not {index}")
 
+    def pockets(self, change: Change = NO_CHANGE) -> Pockets:
+        """Those of the passes that have a bad year."""
+        bad = np.flatnonzero(self._are_bad(self._index_by_year(change)).any(axis=1))[:_MOST_PRICED]
+        return pockets_in_time(
+            self._simulator.after(change), self._passes, self.run, bad, self._bus
+        )
+
     def quantile(self, level: float) -> Figure:
         """The index that a share ``level`` of the years stay within, as the system is."""
-        return quantile_of_years(self._index_by_year(NO_CHANGE), self._year_weights, level)
+        figure = quantile_of_years(self._index_by_year(NO_CHANGE), self._year_weights, level)
+        return Figure.exactly(figure.value) if self._simulator.inputs.is_certain else figure
 
     @property
     def _year_weights(self) -> Floats:
@@ -66,6 +75,9 @@ class BadYearCurve(SampledCurve):
 
     def _run_trial(self, change: Change) -> Trial:
         years = self._index_by_year(change)
+        if self._simulator.inputs.is_certain:
+            counted = years if self._limit.most is None else self._are_bad(years)
+            return Trial(Figure.exactly((counted @ self._year_weights).mean()), np.zeros(0))
         if self._limit.most is not None:
             return Trial(share_of_years(self._are_bad(years), self._year_weights), np.zeros(0))
         means = years @ self._year_weights
@@ -84,7 +96,7 @@ class BadYearCurve(SampledCurve):
         if len(known) >= count:
             return known[:count]
         numbers = self._candidates(change, len(known))
-        simulator = self._simulator.after(change, self._share)
+        simulator = self._simulator.after(change)
         channel = simulator.channel_of(self._bus)
         job = partial(_years_of, simulator, self._passes, self.run.stream, self.index, channel)
         blocks = in_blocks(numbers, self._passes.block_size)
@@ -106,7 +118,7 @@ class BadYearCurve(SampledCurve):
         is_monotone = self._bus is None and self.index not in ("flol", "neens")
         if self._simulator.loses_more_with_load and is_monotone and change != NO_CHANGE:
             for other, years in self._years.items():
-                if is_harsher(other, change):
+                if is_harsher(other, change, self._simulator.inputs.network.peak_share):
                     may_be_bad[: len(years)] &= self._are_bad(years[: len(may_be_bad)]).any(axis=1)
         return np.flatnonzero(may_be_bad)
 

@@ -1,7 +1,7 @@
 """Marginal credits and the use of resources, from replays of the samples that lose load.
 
-A small plant saves some energy in each sample, and so does as much less load. The ratio of the two sums
-is its marginal credit. Both replays meet the same draws, so only the spread of that ratio is noise.
+A small plant saves some energy in each sample, and so does as much firm capacity. The ratio of the two
+sums is its marginal credit. Both replays meet the same draws, so only the spread of that ratio is noise.
 """
 
 import math
@@ -29,16 +29,23 @@ _NONE_SEEN = 3
 PLANT_SHARE = 1e-5
 
 
-def ratio_of_sums(above: Floats, below: Floats, least: float, most: float) -> Figure:
+def ratio_of_sums(
+    above: Floats, below: Floats, least: float, most: float, is_exact: bool = False
+) -> Figure:
     """The ratio of two sums over the same samples, which lies from ``least`` to ``most``.
 
-    The interval also allows for a few more samples of a typical size at either extreme.
+    The interval also allows for a few more samples of a typical size at either extreme, unless
+    every sample is the same and the ratio ``is_exact``.
     """
+    if least == most:
+        return Figure.exactly(least)
     total = float(below.sum())
     count = np.count_nonzero(below)
-    if count < 2 or total <= 0:
+    if total <= 0 or (count < 2 and not is_exact):
         return Figure(value=math.nan, lower=least, upper=most, std_error=math.nan)
     value = min(max(float(above.sum()) / total, least), most)
+    if is_exact:
+        return Figure.exactly(value)
     error = math.sqrt(float(((above - value * below) ** 2).sum()) * count / (count - 1)) / total
     spread = float(stdtrit(count - 1, 0.975)) * error
     unseen = _NONE_SEEN * float((below**2).sum()) / total**2

@@ -4,18 +4,17 @@ import math
 from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import stdtrit
 
 from reliability.model.arrays import Floats, Ints
-from reliability.model.changes import with_firm_capacity
+from reliability.model.changes import FirmUnit, with_firm_units
 from reliability.network.topology import Network
-from reliability.results.curves import NO_CHANGE, Change, RiskCurve
+from reliability.results.curves import NO_CHANGE, Change, Pockets, RiskCurve
 from reliability.results.indices import MAIN, Figure
-from reliability.results.result import figure_of
 from reliability.simulation.estimation.intervals import (
     FOLDS,
     NOTHING_SEEN,
@@ -23,11 +22,12 @@ from reliability.simulation.estimation.intervals import (
     fold_sizes,
     standard_error,
 )
-from reliability.simulation.estimation.peak_steps import between_folds, daily_risk, gap_shares
-from reliability.simulation.estimation.sums import SYSTEM
-from reliability.simulation.inputs import inputs_for, network_to_sample
+from reliability.simulation.estimation.peak_steps import daily_risk, net_loads_mw
+from reliability.simulation.estimation.sums import SYSTEM, by_fold_and_step
+from reliability.simulation.inputs import Inputs, inputs_for, network_to_sample
+from reliability.simulation.replays.pockets import pockets_in_time, pockets_of_states
 from reliability.simulation.runs import Run, in_blocks, run_blocks
-from reliability.simulation.state_sampling import run_states
+from reliability.simulation.state_sampling import sum_states
 from reliability.simulation.time_order.chronicle import SUMMED
 from reliability.simulation.time_order.simulator import Sampler, Simulator
 
@@ -36,12 +36,16 @@ from reliability.simulation.time_order.simulator import Sampler, Simulator
 _LARGEST_JUMP = 0.02
 _LEAST_DEPTHS = 100
 _DEPTHS = 2000
+# The same MW at a bus may differ by this, as shares of two totals.
+_NOISE_MW = 1e-9
 
 
-def is_harsher(one: Change, other: Change) -> bool:
-    """Whether a change leaves at least as much load as another, and no more capacity."""
-    has_load = one.load_mw >= other.load_mw and one.load_scale >= other.load_scale
-    return has_load and one.capacity_mw <= other.capacity_mw
+def is_harsher(one: Change, other: Change, peak_share: Floats) -> bool:
+    """Whether a change leaves at least as much load as another at every bus, and no more capacity."""
+    share, other_share = one.share_or(peak_share), other.share_or(peak_share)
+    has_load = (one.load_mw * share >= other.load_mw * other_share).all()
+    lacks_capacity = (one.capacity_mw * share <= other.capacity_mw * other_share + _NOISE_MW).all()
+    return bool(has_load and lacks_capacity and one.load_scale >= other.load_scale)
 
 
 class Trial(NamedTuple):
@@ -84,6 +88,8 @@ class SampledCurve(RiskCurve):
         assert isinstance(reference, SampledCurve)
         own = self.trial(change)
         other = reference.trial(its_change)
+        if len(own.by_fold) == 1:
+            return super().risk_beside(change, reference, its_change)
         figures = [trial.figure for trial in (own, other) if trial.figure.value]
         typical = max((figure.std_error**2 / figure.value for figure in figures), default=0.0)
         freedom = len(own.by_fold) - 1
@@ -95,47 +101,53 @@ class SampledCurve(RiskCurve):
 
 
 class StateCurve(SampledCurve):
-    """By state sampling, for the system or for one ``bus``. Each bus takes its ``share`` of a change."""
+    """By state sampling, for the system or for one ``bus``."""
 
     def __init__(
-        self,
-        network: Network,
-        flow: str | None,
-        index: str,
-        run: Run,
-        share: Floats,
-        bus: int | None,
+        self, network: Network, flow: str | None, index: str, run: Run, bus: int | None
     ) -> None:
         super().__init__(index, run)
-        self._system = network.system
+        self._network = network
         self._flow = flow
-        self._share = share
-        self._load_share = None if np.array_equal(share, network.peak_share) else share
-        self._bus = None if bus is None else network.buses.labels[bus]
+        self._bus = bus
         self._figures: dict[Change, dict[str, Figure]] = {}
 
     def index_after(self, change: Change, index: str) -> Figure:
         self.trial(change)
         return self._figures[change][index]
 
-    def _run_trial(self, change: Change) -> Trial:
-        # The added units are there at 0 MW too, so that every trial draws as many numbers.
+    def pockets(self, change: Change = NO_CHANGE) -> Pockets:
+        return pockets_of_states(self._inputs(change), self.run, self._bus)
+
+    def _inputs(self, change: Change) -> Inputs:
+        network = self._network
+        share = change.share_or(network.peak_share)
+        # Every load bus has its added unit, if only of 0 MW, so that all trials draw as many numbers.
+        buses = np.union1d(network.load_buses, np.flatnonzero(share))
+        units = [FirmUnit(bus, change.capacity_mw * share[bus]) for bus in buses.tolist()]
         system = replace(
-            with_firm_capacity(self._system, change.capacity_mw, self._share),
-            multipliers=self._system.multipliers * change.load_scale,
+            with_firm_units(network.system, units),
+            multipliers=network.system.multipliers * change.load_scale,
             added_mw=change.load_mw,
-            added_share=self._load_share,
+            added_share=share if change.load_mw and change.share else None,
         )
-        inputs = inputs_for(network_to_sample(system, self._flow, "sample_states"))
-        result = run_states(inputs, self.run, "any")
-        self._figures[change] = {name: figure_of(result, name, self._bus) for name in MAIN}
-        return Trial(self._figures[change][self.index], result._by_fold(self.index))
+        return inputs_for(network_to_sample(system, self._flow, "sample_states"))
+
+    def _run_trial(self, change: Change) -> Trial:
+        estimator, totals, _ = sum_states(self._inputs(change), self.run, "any")
+        channel = SYSTEM
+        if self._bus is not None:
+            channel = int(np.searchsorted(self._network.load_buses, self._bus))
+        figures = estimator.figures(totals, channel)
+        figures["lole"] = estimator.lole(totals, figures, channel).figure
+        self._figures[change] = {name: figures[name] for name in MAIN}
+        return Trial(figures[self.index], estimator.by_fold(totals, self.index))
 
 
 class Replayed(NamedTuple):
     """The samples that lose any load: their ``numbers``, and their weighted ``sums`` of ``SUMMED``.
 
-    For LOLE, the hours lost are also given by row: at a fold times the steps, plus a step.
+    For LOLE, the hours lost are also given by row: at a step times the folds, plus a fold.
     """
 
     numbers: Ints
@@ -167,13 +179,12 @@ class ReplayCurve(SampledCurve):
         sampler: Sampler,
         index: str,
         run: Run,
-        share: Floats,
         bus: int | None = None,
     ) -> None:
         super().__init__(index, run)
         self._simulator = simulator
         self._sampler = sampler
-        self._share = share
+        self._bus = bus
         self._channel = simulator.channel_of(bus)
         # After each change, how many samples have been replayed, and their outcome.
         self._replays: dict[Change, tuple[int, Replayed]] = {}
@@ -197,7 +208,13 @@ class ReplayCurve(SampledCurve):
         self.trial(change)
         count, before = self._replays[change]
         after = self._replay(milder, before.numbers)
-        return _mean(before.values("eens") - after.mwh_of(before.numbers), count)
+        return self._mean(before.values("eens") - after.mwh_of(before.numbers), count)
+
+    def pockets(self, change: Change = NO_CHANGE) -> Pockets:
+        self.trial(change)
+        lossy = self._replays[change][1].numbers
+        simulator = self._simulator.after(change)
+        return pockets_in_time(simulator, self._sampler, self.run, lossy, self._bus)
 
     def is_smooth(self) -> bool:
         for _, replayed in reversed(self._replays.values()):
@@ -208,7 +225,7 @@ class ReplayCurve(SampledCurve):
         return False
 
     def _replay(self, change: Change, numbers: Ints) -> Replayed:
-        simulator = self._simulator.after(change, self._share)
+        simulator = self._simulator.after(change)
         return replay(simulator, self._sampler, self.run, numbers, self._channel)
 
     def _candidates(self, change: Change, first: int) -> Ints:
@@ -218,7 +235,7 @@ class ReplayCurve(SampledCurve):
             may_lose &= np.isin(np.arange(len(may_lose)), self._among)
         if self._simulator.loses_more_with_load:
             for other, (count, replayed) in self._replays.items():
-                if is_harsher(other, change):
+                if is_harsher(other, change, self._simulator.inputs.network.peak_share):
                     tried = np.arange(min(count, len(may_lose)))
                     may_lose[tried] &= np.isin(tried, replayed.numbers)
         return np.flatnonzero(may_lose)
@@ -238,34 +255,33 @@ class ReplayCurve(SampledCurve):
         if index == "lolp":
             values = values / self._simulator.timeline.period_h
         by_fold = np.bincount(replayed.numbers % FOLDS, values, len(sizes)) / sizes
-        return Trial(_mean(values, count), by_fold)
+        return Trial(self._mean(values, count), by_fold)
 
     def _lole(self, replayed: Replayed, sizes: Ints) -> Trial:
+        """The rows are weighted already."""
         timeline = self._simulator.timeline
-        fold, step = np.divmod(replayed.row_place, timeline.steps)
-        # Only the days with any loss are looked at, and their steps are numbered afresh.
-        by_day = self._simulator.steps_by_day
-        by_day = by_day[np.bincount(step, minlength=timeline.steps)[by_day].sum(axis=1) > 0]
-        steps, place = np.unique(by_day, return_inverse=True)
-        risk = np.zeros((len(sizes), len(steps)))
-        np.add.at(risk, (fold, steps.searchsorted(step)), replayed.row_hours / timeline.step_h)
-        by_day = place.reshape(by_day.shape)
-        daily = daily_risk(by_day, risk)
-        shares = (0.0, 1.0)
-        if self._sampler.unit == "days":
-            shares = gap_shares(by_day, risk, daily, np.ones(len(by_day)))
-        low = daily.low.sum(axis=1)
-        high = daily.high.sum(axis=1)
-        return Trial(between_folds(low, high, sizes, shares), (low + high) / 2 / sizes)
+        count = int(sizes.sum())
+        probability = replayed.row_hours / timeline.step_h
+        risk = by_fold_and_step(replayed.row_place, probability, timeline.steps, count)
+        daily = daily_risk(timeline, risk, self._net_loads_mw, None)
+        figure = daily.figure(sizes, float(replayed.values("lold").max()) / count)
+        if self._simulator.inputs.is_certain:
+            figure = Figure.exactly(figure.value)
+        return Trial(figure, daily.corrected().sum(axis=1) / sizes)
 
+    @cached_property
+    def _net_loads_mw(self) -> list[Floats]:
+        return net_loads_mw(self._simulator.inputs.network, self._bus)
 
-def _mean(values: Floats, count: int) -> Figure:
-    """The mean over so many samples, of which those that are not given have 0."""
-    if not values.any():
-        return NOTHING_SEEN
-    mean = float(values.sum()) / count
-    error = standard_error(mean, float((values**2).sum()), count)
-    return estimate(mean, error, count, float(values.max()) / count)
+    def _mean(self, values: Floats, count: int) -> Figure:
+        """The mean over so many samples, of which those that are not given have 0."""
+        mean = float(values.sum()) / count
+        if self._simulator.inputs.is_certain and self._sampler.unit != "days":
+            return Figure.exactly(mean)
+        if not values.any():
+            return NOTHING_SEEN
+        error = standard_error(mean, float((values**2).sum()), count)
+        return estimate(mean, error, count, float(values.max()) / count)
 
 
 def replay(
@@ -287,14 +303,13 @@ def _replay_block(
         losses = drawn.with_step_weights(simulator.timeline)
         is_lossy = losses.sums("eens", SYSTEM) > 0
         fold = losses.numbers[losses.found.replicate] % FOLDS
-        place, row = np.unique(
-            fold * simulator.timeline.steps + losses.weights.step, return_inverse=True
-        )
+        hours = losses.by_row("hlole", channel)
+        place, row = np.unique((losses.weights.step * FOLDS + fold)[hours > 0], return_inverse=True)
         part = Replayed(
             numbers=losses.numbers[is_lossy],
             sums=np.column_stack([losses.sums(index, channel)[is_lossy] for index in SUMMED]),
             row_place=place,
-            row_hours=np.bincount(row, losses.by_row("hlole", channel), len(place)).astype(float),
+            row_hours=np.bincount(row, hours[hours > 0], len(place)).astype(float),
             depth_mw=losses.found.shed_mw[:_DEPTHS, SYSTEM].copy(),
         )
         parts.append(part)

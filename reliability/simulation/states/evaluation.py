@@ -11,7 +11,6 @@ from reliability.network.solvers import (
     Solver,
     connect,
     least_cost,
-    price_limits,
     unsolved_error,
     working_copy,
 )
@@ -25,6 +24,7 @@ from reliability.simulation.availability import (
     set_states,
     set_supply,
     shortfalls_for,
+    write_prices,
     write_shortfall,
 )
 from reliability.simulation.inputs import BulkSystem, Inputs
@@ -54,7 +54,7 @@ class Evaluator:
         """A row for each sample that loses load, with the sample's number as its ``replicate``."""
         bulk = self.inputs.bulk
         state = self.state
-        found = shortfalls_for(bulk, len(samples.step))
+        found = shortfalls_for(bulk, len(samples.step), priced=self.inputs.records_prices)
         rows = _evaluate(bulk, self.solver, self.now, state, self.shares, samples, found)
         if rows < 0:
             raise unsolved_error(self.inputs.network, state)
@@ -90,9 +90,7 @@ def _evaluate(
         )
         short_mw = least_cost(solver, state) if connect(solver, state) else np.nan
         if short_mw > 0:
-            price_limits(solver, state)
-            for limit, price in enumerate(state.limit_price):
-                found.limit_price[row, limit] = price
+            write_prices(solver, state, found, row)
         if np.isnan(short_mw) or (short_mw > 0 and not share_shedding(solver, state, shares)):
             return -1
         if write_shortfall(bulk, now, state, found, row, step, short_mw > 0):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.results.indices import Steps
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
@@ -47,6 +47,12 @@ class Mixture(NamedTuple):
     cuts: Cuts | None = None
     # The fewest elements out at which not every way of losing load has been looked for.
     unlisted_order: int = 2
+
+    def favouring(self, steps: Bools, odds: float) -> "Mixture":
+        """With the odds of some steps multiplied, in every part but the truth."""
+        chance = self.chance.copy()
+        chance[1:, steps] *= odds
+        return self._replace(chance=chance / chance.sum(axis=1, keepdims=True))
 
 
 def plain(inputs: Inputs) -> Mixture:

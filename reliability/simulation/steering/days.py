@@ -60,7 +60,7 @@ class SteeredDays:
 
     @property
     def block_size(self) -> int:
-        return int(np.clip(2 * BLOCK_WORK / max(self.work, 1.0), 10, 2000))
+        return int(np.clip(2 * BLOCK_WORK / max(self.work, 1.0), 1, 2000))
 
     @property
     def e_fold_mw(self) -> float:

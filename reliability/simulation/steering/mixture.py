@@ -137,10 +137,8 @@ def steered_mixture(
     return Mixture(aims._replace(bus_set=bus_set), stream, np.array(sizes_mw)[used])
 
 
-def mix(mixtures: Sequence[Mixture]) -> Mixture:
-    """Equal shares of several mixtures. It suits every system that one of them suits."""
-    if len(mixtures) == 1:
-        return mixtures[0]
+def mix(mixtures: Sequence[Mixture], shares: Sequence[float]) -> Mixture:
+    """Shares of several mixtures. It suits every system that one of them suits."""
     stream = np.unique(np.concatenate([mixture.stream for mixture in mixtures]))
     size_mw = np.vstack([mixture.sizes_for(stream) for mixture in mixtures])
     parts = []
@@ -148,7 +146,7 @@ def mix(mixtures: Sequence[Mixture]) -> Mixture:
     for mixture in mixtures:
         parts.append(mixture.aims._replace(bus_set=mixture.aims.bus_set + sets_before))
         sets_before += len(mixture.size_mw)
-    return Mixture(_join(parts, [1 / len(parts)] * len(parts)), stream, size_mw)
+    return Mixture(_join(parts, shares), stream, size_mw)
 
 
 def _plain_aims(simulator: Simulator, step_weight: Floats) -> Aims:

@@ -4,16 +4,20 @@ It counts work and not time, so its choice is the same on every machine. Its sam
 had they a say in the estimate as well as in the mixture, the estimate would be biased.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
+from reliability.runtime.budget import Budget
 from reliability.simulation.steering.days import SteeredDays
 from reliability.simulation.steering.mixture import (
     PLAIN_SHARE,
     Aims,
+    Mixture,
+    mix,
     plain_mixture,
     steered_mixture,
 )
@@ -22,13 +26,19 @@ from reliability.simulation.time_order.simulator import Simulator
 
 # The pilot's samples have numbers that no study reaches.
 _FIRST_NUMBER = 1 << 50
-_BATCH = 50
+_FIRST_BATCH = 8
 # If so many of so many days at random lose load, plain simulation wastes little.
 _PLAIN_DAYS = 200
 _COMMON_LOSSES = 8
 _STEERED_DAYS = 1000
-# Either trial ends early once it has had the work of so many passes, and of one block.
+# Either trial ends early once it has had the work of so many passes: at least that of one block, and
+# at most this much, which takes about a second.
 _MOST_PASSES = 30
+_MOST_WORK = 20 * BLOCK_WORK
+_MOST_BATCH_WORK = 4 * BLOCK_WORK
+# The years with under this weight, where the mean is 1, get this share of the draws.
+_LIGHT_WEIGHT = 0.1
+_LIGHT_SHARE = 0.2
 # How far the draws move towards what the pilot saw: among the families, and then among the days.
 _FAMILY_TUNING = 0.6
 _DAY_TUNING = 0.4
@@ -55,35 +65,69 @@ def can_steer(simulator: Simulator) -> bool:
     return simulator.inputs.network.reactance_pu is None and steps_nest
 
 
-def choose_sampler(simulator: Simulator, seed: int, bus: int | None = None) -> SteeredDays | Passes:
+def choose_sampler(
+    simulator: Simulator, seed: int, bus: int | None = None, budget: Budget | None = None
+) -> SteeredDays | Passes:
     """Steered days for the losses of the system or of a ``bus``, unless plain passes are as quick."""
-    if not can_steer(simulator):
+    if not can_steer(simulator) or simulator.inputs.is_certain:
         return Passes.of(simulator)
     channel = simulator.channel_of(bus)
-    step_weight = simulator.step_weight
-    plain = SteeredDays.of(simulator, plain_mixture(simulator, step_weight))
-    if np.count_nonzero(_try(simulator, plain, seed, _PLAIN_DAYS, channel).mwh) >= _COMMON_LOSSES:
-        return Passes.of(simulator)
+    counted = simulator.timeline.counted_steps.astype(float)
+    plain = SteeredDays.of(simulator, plain_mixture(simulator, counted))
+    trial = _try(simulator, plain, seed, _PLAIN_DAYS, channel, budget)
+    if np.count_nonzero(trial.mwh) >= max(_COMMON_LOSSES * len(trial.mwh) / _PLAIN_DAYS, 2):
+        return _plain_sampler(simulator, replace(plain, work=trial.work))
 
-    steered = SteeredDays.of(simulator, steered_mixture(simulator, step_weight, bus))
-    trial = _try(simulator, steered, seed, _STEERED_DAYS, channel)
+    steered = SteeredDays.of(simulator, _mixture(simulator, bus))
+    trial = _try(simulator, steered, seed, _STEERED_DAYS, channel, budget)
     steered = replace(steered, work=trial.work)
     if not trial.mwh.any():
         gains = trial.work < work_per_pass(simulator) / 4 or steered.mixture.aims.family.any()
         return steered if gains else Passes.of(simulator)
     if _plain_work(simulator, trial) < _steered_work(trial):
-        return Passes.of(simulator)
+        return _plain_sampler(simulator, steered)
     return steered.with_chances(_tuned_chances(steered.mixture.aims, trial))
 
 
-def _try(simulator: Simulator, sampler: SteeredDays, seed: int, most: int, channel: int) -> _Trial:
-    most_work = max(_MOST_PASSES * work_per_pass(simulator), BLOCK_WORK)
+def _plain_sampler(simulator: Simulator, days: SteeredDays) -> SteeredDays | Passes:
+    """Whole passes, unless one alone would take so long that it could overrun a time limit."""
+    pass_work = work_per_pass(simulator)
+    return days if pass_work > _MOST_WORK and days.work < pass_work / 100 else Passes.of(simulator)
+
+
+def _mixture(simulator: Simulator, bus: int | None) -> Mixture:
+    """Aims at each step as it weighs. Years that weigh little get some too, as ``by_year`` shows them."""
+    step_weight = simulator.step_weight
+    weighed = steered_mixture(simulator, step_weight, bus)
+    is_light = simulator.timeline.counted_steps & (step_weight < _LIGHT_WEIGHT)
+    if not is_light.any():
+        return weighed
+    light = steered_mixture(simulator, is_light.astype(float), bus, is_supplement=True)
+    return mix([weighed, light], [1 - _LIGHT_SHARE, _LIGHT_SHARE])
+
+
+def _try(
+    simulator: Simulator,
+    sampler: SteeredDays,
+    seed: int,
+    most: int,
+    channel: int,
+    budget: Budget | None,
+) -> _Trial:
+    most_work = np.clip(_MOST_PASSES * work_per_pass(simulator), BLOCK_WORK, _MOST_WORK)
     sums = []
     count = 0
     work = 0.0
     while count < most and work < most_work:
         # Batches grow, so that a system with a long memory is found out after a few samples.
-        numbers = _FIRST_NUMBER + np.arange(count, min(most, max(_BATCH, 4 * count)))
+        batch = _FIRST_BATCH
+        if count:
+            batch = math.ceil(min(4 * count, _MOST_BATCH_WORK / max(work / count, 1)))
+        if count and budget:
+            budget.mark()
+            if budget.is_spent():
+                break
+        numbers = _FIRST_NUMBER + np.arange(count, min(most, count + batch))
         [drawn] = sampler.losses(simulator, seed, numbers)
         losses = drawn.with_step_weights(simulator.timeline)
         sums.append([losses.sums(index, channel) for index in ("hlole", "eens", "lold")])

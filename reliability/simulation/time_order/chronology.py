@@ -360,6 +360,7 @@ def _record_lapses(
             found.end[row] = span.end
             fill(found.shed_mw[row], 0.0)
             fill(found.limit_price[row], 0.0)
+            fill(found.price[row], 0.0)
             fill(found.group_mw[row], 0.0)
             for i in range(found.isolated.shape[1]):
                 found.isolated[row, i] = False
@@ -372,5 +373,7 @@ def _record_lapses(
             if bus == stores.bus[r]:
                 found.shed_mw[row - 1, i] += lost
         found.shed_mw[row - 1, -2] += lost
+        if found.price.shape[1]:
+            found.price[row - 1, stores.bus[r]] = 1.0
         levels.lapsed_mwh[r] = 0.0
     return row

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliability.network.bus_state import BusState, fill, value_at
 from reliability.network.sharing import EvenShares, share_shedding
-from reliability.network.solvers import Solver, connect, least_cost, price_limits
+from reliability.network.solvers import Solver, connect, least_cost
 from reliability.runtime.compiling import compiled
 from reliability.simulation.availability import (
     Availability,
@@ -17,6 +17,7 @@ from reliability.simulation.availability import (
     set_demand,
     set_supply,
     unit_share,
+    write_prices,
     write_shortfall,
 )
 from reliability.simulation.inputs import BulkSystem
@@ -95,9 +96,7 @@ def dispatch(
         return UNSOLVED, hours
     is_short = short_mw > 0
     if is_short:
-        price_limits(solver, state)
-        for limit, price in enumerate(state.limit_price):
-            found.limit_price[row, limit] = price
+        write_prices(solver, state, found, row)
 
     # Call on load relief.
     if relief is not None:

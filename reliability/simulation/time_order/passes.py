@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,22 +17,28 @@ from reliability.simulation.time_order.warm_up import SAMPLES_PER_WARM_UP, warm_
 _MAX_TRANSITIONS = 5e7
 # A block has about this much work, so that Ctrl-C is heard and workers stay evenly loaded.
 BLOCK_WORK = 1e6
+# About the work that a core does in a second.
+WORK_PER_S = 2e7
 _MAX_BLOCK_SIZE = 2000
+# A pass with more work than this, which takes about a fifth of a second, is a block of its own.
+_LONG_PASS_WORK = 4 * BLOCK_WORK
+# The pass whose work is measured is no sample, so it does not follow the user's seed.
+_TRIAL_SEED = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Passes:
-    """``transitions`` is the mean number in one pass."""
+    """``transitions`` is the mean number in one pass, and ``work`` about what one takes."""
 
     chains: Chains
     transitions: float
-    block_size: int
     work: float
     unit = "years"
     e_fold_mw = math.inf
 
     @classmethod
-    def of(cls, simulator: Simulator) -> "Passes":
+    def of(cls, simulator: Simulator, work: float | None = None) -> "Passes":
+        """Unless the ``work`` of a pass is given, it is measured on one."""
         chains = simulator.inputs.bulk.chains
         transitions = simulator.inputs.transitions
         if transitions > _MAX_TRANSITIONS:
@@ -40,18 +46,23 @@ class Passes:
                 f"about {transitions:.3g} transitions in one pass of the load is above the limit of "
                 f"{_MAX_TRANSITIONS:g}; check that mttr_h is in hours, or use sample_states"
             )
-        block_size = min(_MAX_BLOCK_SIZE, BLOCK_WORK / max(work_per_pass(simulator), 1))
-        if simulator.inputs.stores.is_cyclic.any():
-            block_size = math.ceil(block_size / SAMPLES_PER_WARM_UP) * SAMPLES_PER_WARM_UP
-        return cls(
-            chains=with_hazards(chains, simulator.timeline.step_h),
-            transitions=transitions,
-            block_size=max(1, int(block_size)),
-            work=work_per_pass(simulator),
-        )
+        chains = with_hazards(chains, simulator.timeline.step_h)
+        passes = cls(chains, transitions, work or work_per_pass(simulator))
+        if work is not None or passes.work > BLOCK_WORK or simulator.inputs.is_certain:
+            return passes
+        [trial] = passes.losses(simulator, _TRIAL_SEED, np.zeros(1, dtype=np.int64))
+        return replace(passes, work=passes.work + trial.work - transitions)
 
     def for_system(self, simulator: Simulator) -> "Passes":
-        return Passes.of(simulator)
+        return Passes.of(simulator, self.work)
+
+    @property
+    def block_size(self) -> int:
+        size = int(np.clip(BLOCK_WORK / max(self.work, 1), 1, _MAX_BLOCK_SIZE))
+        # Samples that share a warm-up are kept together.
+        if self.work < _LONG_PASS_WORK:
+            return math.ceil(size / SAMPLES_PER_WARM_UP) * SAMPLES_PER_WARM_UP
+        return size
 
     def losses(self, simulator: Simulator, seed: int, numbers: Ints) -> Iterator[Losses]:
         timeline = simulator.timeline

@@ -11,9 +11,8 @@ from reliability.model.arrays import Floats, Ints
 from reliability.model.timeline import Timeline
 from reliability.network.sharing import shares_for
 from reliability.network.solvers import unsolved_error, working_copy
-from reliability.results.curves import Change
+from reliability.results.curves import NO_CHANGE, Change
 from reliability.simulation.availability import Shortfalls, availability_for, shortfalls_for
-from reliability.simulation.estimation.peak_steps import steps_by_day
 from reliability.simulation.estimation.sums import SYSTEM, Weights
 from reliability.simulation.inputs import Inputs
 from reliability.simulation.time_order.chronology import Periods, simulate_periods
@@ -95,13 +94,6 @@ class Simulator:
         has_deadlines |= self.inputs.network.system.has_limited_relief
         return self.screen.by_bus and not has_deadlines and bool(self.screen.load_mw.min() >= 0)
 
-    @cached_property
-    def steps_by_day(self) -> Ints:
-        """Each day's steps, from the one with the highest net load."""
-        system = self.inputs.network.system
-        net_load_mw = system.demand.total_mw - system.expected_mw()
-        return steps_by_day(system.timeline, net_load_mw, net_load_mw)
-
     def channel_of(self, bus: int | None) -> int:
         """The column of the shortfalls that holds a load bus, or with ``None`` the system."""
         return SYSTEM if bus is None else int(np.searchsorted(self.inputs.network.load_buses, bus))
@@ -112,8 +104,11 @@ class Simulator:
         network = self.inputs.network
         return 4.0 + network.size + len(network.from_bus) / 2 + 2 * len(self.inputs.stores.bus)
 
-    def after(self, change: Change, share: Floats) -> "Simulator":
-        """The same system after a change, of which each bus takes its ``share``."""
+    def after(self, change: Change) -> "Simulator":
+        """The same system after a change."""
+        if change == NO_CHANGE:
+            return self
+        share = change.share_or(self.inputs.network.peak_share)
         bulk = self.inputs.bulk
         screen = self.screen
         load_mw = change.load_mw * share
@@ -185,7 +180,9 @@ class Simulator:
         rows = count + _CELLS // (len(state.island) + len(state.forward_mw) + 20)
         first = 0
         while first < len(periods.level):
-            found = shortfalls_for(inputs.bulk, rows, len(operating.calls.in_year))
+            found = shortfalls_for(
+                inputs.bulk, rows, len(operating.calls.in_year), inputs.records_prices
+            )
             reached, used = simulate_periods(
                 inputs.bulk,
                 stores,
