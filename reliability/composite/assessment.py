@@ -1,26 +1,26 @@
 """The indices of generation and transmission together, with proven bounds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from reliability.composite.areas.bounds import closes
-from reliability.composite.enumerated_result import EnumeratedResult, enumerated_weak_points
+from reliability.composite.enumerated_result import EnumeratedResult
 from reliability.composite.gaps import widest_gap
-from reliability.composite.indices import bus_figures, system_figures
+from reliability.composite.open_figures import JudgedFigures, closeness_without_samples, is_deep
 from reliability.composite.study import Study, run_study
 from reliability.model.arrays import HOURS_PER_YEAR
 from reliability.model.checked import Checked
 from reliability.model.errors import warn
 from reliability.model.profiles import PROFILES
 from reliability.model.system import System, arrays_of
-from reliability.network.load_points import bus_table, notes_on, system_indices
+from reliability.network.load_points import notes_on
+from reliability.results.bounded_result import BoundedResult, SampleOpen
 from reliability.results.builder import build_result
-from reliability.results.indices import MAIN, Figure, Figures
-from reliability.results.result import Result, figures_of
+from reliability.results.open_bounds import NEVER_OPEN, Closeness
+from reliability.results.result import Result
 
 
 def assess(
@@ -55,7 +55,8 @@ def assess(
     Result
         The indices with proven bounds, for the system and in ``buses``. The value of each of those four
         is its lower bound, in which the states not reached count as they would on a single bus. The
-        upper bound counts them at their worst, and is usually the farther from the truth.
+        upper bound counts them at their worst, and is usually the farther from the truth. A figure
+        whose bounds stay wide open keeps them, and its value is NaN; :func:`reliability.assess` samples it.
         ``weak_points`` has the limits and outages behind the loss, unless only areas' tables were used.
 
     Raises
@@ -84,16 +85,11 @@ def assess(
 
 
 def assess_quietly(
-    system: System | Checked,
-    tolerance: float,
-    flow: str,
-    limit_s: float,
-    executor: Executor | None,
-    sample_weak_points: Callable[[], pd.DataFrame] | None = None,
+    system: System | Checked, tolerance: float, flow: str, limit_s: float, executor: Executor | None
 ) -> Result:
-    """:func:`assess` as a step of a larger study, which gives its own warnings."""
+    """:func:`assess` as a step of a larger study, which reads the bounds and gives its own warnings."""
     study = run_study(system, tolerance, flow, limit_s, executor)
-    return result_of(study, study.network.system.unused_input_notes(), sample_weak_points)
+    return result_of(study, study.network.system.unused_input_notes())
 
 
 def annualized(system: System) -> System:
@@ -154,8 +150,9 @@ def annualized(system: System) -> System:
 
 def result_with_warnings(study: Study) -> Result:
     """The result for a user, who is warned of input that was not used and of bounds that stay apart."""
-    result = result_of(study, study.network.system.unused_input())
-    if note := _note_on_gap(study, figures_of(result, MAIN)):
+    notes = study.network.system.unused_input()
+    result = result_of(study, notes, closeness_without_samples(study))
+    if note := _note_on_gap(study):
         remedy = "Use" if _is_mesh_of_areas(study) else "Raise time_limit_s, or use"
         warn(f"{note} {remedy} rel.assess, which samples.")
     return result
@@ -164,39 +161,45 @@ def result_with_warnings(study: Study) -> Result:
 def result_of(
     study: Study,
     first_notes: Sequence[str] = (),
-    sample_weak_points: Callable[[], pd.DataFrame] | None = None,
+    closeness: Closeness = NEVER_OPEN,
+    draw: SampleOpen | None = None,
 ) -> Result:
     """The result, with notes and no warnings.
 
-    Areas' tables know no weak points. These are then sampled when asked for, if there is a way to.
+    A figure whose bounds lack the ``closeness`` comes from the sample that ``draw`` gives, or is NaN.
     """
     network = study.network
-    figures = Figures(system_figures(study))
-    buses = bus_figures(study, figures["eens"])
-    notes = [*first_notes, *notes_on(network, study.without_rates, figures["eens"].upper > 0)]
-    if note := _note_on_gap(study, figures):
+    figures = JudgedFigures(study, closeness, draw)
+    loses = figures.proven["eens"].upper > 0
+    notes = [*first_notes, *notes_on(network, study.without_rates, loses)]
+    if note := _note_on_gap(study):
         notes.append(note)
+    # Areas' tables know no weak points.
     is_by_areas = study.areas is not None and not study.tally.solved
-    if is_by_areas:
-        notes.append(
-            "The areas' tables bound the system's lole, hlole and eens. The bounds on flol and on each "
-            "bus are wide, so for those use simulation.sequential."
-        )
-    find_weak_points = sample_weak_points if is_by_areas else partial(enumerated_weak_points, study)
-    kind = EnumeratedResult if find_weak_points and len(network.elements) else Result
-    result = build_result(
-        kind,
+    has_weak_points = len(network.elements) and (draw is not None or not is_by_areas)
+    result: BoundedResult = build_result(
+        EnumeratedResult if has_weak_points else BoundedResult,
         "composite adequacy",
         network.system.timeline,
-        figures,
+        figures.system,
         notes=notes,
-        more=partial(system_indices, network, figures, buses),
+        more=figures.more,
         steps=study.steps,
-        buses=partial(bus_table, network, buses),
+        buses=figures.bus_table,
         progress=("states solved", study.progress),
     )
-    if find_weak_points and isinstance(result, EnumeratedResult):
-        result.offer_weak_points(find_weak_points, is_costly=is_by_areas)
+    open_parts = figures.open_parts()
+    if isinstance(result, EnumeratedResult):
+        result._study = study
+        if not is_deep(study):
+            open_parts.append("weak_points")
+    result._settle(
+        closeness,
+        figures.sample,
+        open_parts=open_parts,
+        is_valued_at_lower=True,
+        sample_more=figures.sample_more if figures.sample else None,
+    )
     return result
 
 
@@ -204,10 +207,10 @@ def _is_mesh_of_areas(study: Study) -> bool:
     return study.areas is not None and not closes(study.network)
 
 
-def _note_on_gap(study: Study, figures: Mapping[str, Figure]) -> str | None:
+def _note_on_gap(study: Study) -> str | None:
     """Why the bounds are wider than was asked for, if they are."""
-    gap = widest_gap(figures)
     budget = study.budget
+    gap = widest_gap(study.steps.totals(), budget.whole)
     if not gap > budget.tolerance:
         return None
     if _is_mesh_of_areas(study):
@@ -216,5 +219,5 @@ def _note_on_gap(study: Study, figures: Mapping[str, Figure]) -> str | None:
         cause = f"The budget of {budget.limit_s:g} s and about 2 GB"
     return (
         f"{cause} allowed a gap of {gap:.3g}, above the tolerance of {budget.tolerance:g}. "
-        "The bounds hold; the values are the lower ones."
+        "The bounds hold."
     )

@@ -1,43 +1,50 @@
 """The result of an enumeration, which also knows the limits and outages behind its loss."""
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from reliability.composite.enumeration.losses import FORWARD_H, PRICE_H, REVERSE_H
 from reliability.composite.indices import unsolved_loss
+from reliability.composite.open_figures import is_deep
 from reliability.composite.study import Study
 from reliability.model.arrays import Floats
 from reliability.network.maximum_flow import arcs_of
 from reliability.network.weak_points import weak_point_table
-from reliability.results.result import Result
+from reliability.results.bounded_result import BoundedResult
 
 
-class EnumeratedResult(Result):
+class EnumeratedResult(BoundedResult):
     """A result with proven bounds, of a system with a network."""
 
-    def offer_weak_points(self, find: Callable[[], pd.DataFrame], is_costly: bool) -> None:
-        """Have them found when they are first asked for. If that ``is_costly``, ``tables`` does not ask."""
-        self._find_weak_points = find
-        if not is_costly:
-            self._TABLES = (*Result._TABLES, "weak_points")
+    _TABLES = (*BoundedResult._TABLES, "weak_points")
+
+    _study: Study
 
     @cached_property
     def _weak_points(self) -> pd.DataFrame:
-        return self._find_weak_points()
+        """They rest on the solved states alone, and so have no value unless those hold the loss."""
+        if is_deep(self._study):
+            return _enumerated_weak_points(self._study)
+        if self._sample:
+            return cast(pd.DataFrame, self._sample.result.weak_points)
+        table = _enumerated_weak_points(self._study)
+        table[[name for name in table.columns if f"{name}_lower" in table]] = np.nan
+        return table
 
     @property
     def weak_points(self) -> pd.DataFrame:
         """The branches, interfaces and common outages behind the loss, the most telling first.
 
-        The columns are those of a sampled result, with bounds in place of standard errors.
+        The columns are those of a sampled result, with bounds in place of standard errors if the table
+        was not itself sampled.
         """
         return self._per_year(self._weak_points).copy()
 
 
-def enumerated_weak_points(study: Study) -> pd.DataFrame:
+def _enumerated_weak_points(study: Study) -> pd.DataFrame:
     """The values are those of the solved states. Any limit or outage might be behind all the others."""
     network = study.network
     tally = study.tally

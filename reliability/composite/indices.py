@@ -86,6 +86,10 @@ def _frequencies(study: Study, channel: int, open_onsets: float) -> dict[str, Fi
         "max_energy_curtailed_mwh": _at_least(sums[MOST_MWH], beyond_worst),
         "max_duration_h": _at_least(sums[LONGEST_H], beyond_worst),
     }
+    if not study.steps.probability[-1].any():
+        # Load is never lost, so there are no events, whichever states were solved.
+        figures = dict.fromkeys(figures, Figure.exactly(0))
+        beyond_worst = 0.0
     if study.without_rates:
         figures = dict.fromkeys(figures, UNKNOWN)
     figures["max_load_curtailed_mw"] = _at_least(sums[MOST_MW], beyond_worst)
@@ -104,6 +108,10 @@ def bus_figures(study: Study, eens: Figure) -> list[Figures]:
     most_mwh = least_mwh + open_mwh
     least_chance = tally.chance[:SYSTEM]
     most_chance = np.minimum(least_chance + tally.open_chance, 1)
+    if study.unconstrained:
+        # A bus loses no more than the system, whose risk is exact.
+        most_mwh = np.maximum(np.minimum(most_mwh, eens.upper), least_mwh)
+        most_chance = np.maximum(np.minimum(most_chance, study.steps.probability[-1]), least_chance)
     if study.areas:
         # An area sheds at least what its ties cannot bring in, and at most what the others leave of the
         # system's loss. It is short only when the system is.

@@ -4,6 +4,7 @@ The formulas are those of docs/methods.md, "Composite bounds".
 """
 
 import math
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -63,9 +64,15 @@ def run_study(
     executor: Executor | None,
     *,
     by_areas: bool = True,
+    must_divide: bool = True,
+    whole: Mapping[str, float] | None = None,
 ) -> Study:
-    """Bound the risk of a system. Without ``by_areas``, enumeration is the only method."""
-    budget = _budget_of(tolerance, time_limit_s, executor)
+    """Bound the risk of a system. Without ``by_areas``, enumeration is the only method.
+
+    Unless it ``must_divide`` the risk among the buses, a large network that limits nothing is not
+    enumerated. ``whole`` has the indices of which this system's are a part, if any.
+    """
+    budget = _budget_of(tolerance, time_limit_s, executor, whole or {})
     network = network_of(system, flow)
     _check_supported(network)
     parts = network.system
@@ -87,12 +94,13 @@ def run_study(
             enumeration_s = _DIVIDING_S
     elif may_fold and suits_areas(network):
         deadline = Deadline(budget.limit_s)
-        areas = area_bounds(network, budget.tolerance, deadline)
+        areas = area_bounds(network, budget.tolerance, deadline, budget.whole)
         enumeration_s = min(deadline.left_s, _DIVIDING_S)
 
     tally = frequency_tally = Tally.of_nothing_solved(network)
     bounds = _ClosestBounds(single_bus, single_bus_share, tally)
-    if areas is None or is_enumerable(network):
+    is_known = areas is not None or (unconstrained and not must_divide)
+    if not is_known or is_enumerable(network):
         tally, frequency_tally = refine(
             network,
             bounds.add_round,
@@ -123,14 +131,19 @@ def run_study(
     )
 
 
-def _budget_of(tolerance: float, time_limit_s: float | None, executor: Executor | None) -> Budget:
+def _budget_of(
+    tolerance: float,
+    time_limit_s: float | None,
+    executor: Executor | None,
+    whole: Mapping[str, float],
+) -> Budget:
     check_executor(executor)
     tolerance = number(tolerance, "tolerance")
     if time_limit_s is None:
         time_limit_s = BUDGET_S
     elif time_limit_s != math.inf:
         time_limit_s = number(time_limit_s, "time_limit_s")
-    return Budget(tolerance=tolerance, limit_s=time_limit_s, executor=executor)
+    return Budget(tolerance=tolerance, limit_s=time_limit_s, executor=executor, whole=whole)
 
 
 def _check_supported(network: Network) -> None:

@@ -1,5 +1,6 @@
 """Where the risk comes from, and what would lower it (Li 2003, chapter 5)."""
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import TypeVar
@@ -9,12 +10,14 @@ import pandas as pd
 from reliability.composite.assessment import assess, result_with_warnings
 from reliability.composite.causes import difference, split_table, systems_by_cause
 from reliability.composite.indices import unsolved_loss
+from reliability.composite.open_figures import is_deep
 from reliability.composite.study import run_study
 from reliability.model.arguments import Label, TableLike
 from reliability.model.new_branches import rows_of_candidate
 from reliability.model.system import System
 from reliability.results.frames import figures_frame
 from reliability.results.indices import Figure
+from reliability.results.open_bounds import BoundedFigures
 from reliability.results.result import figures_of
 
 _Name = TypeVar("_Name", bound=Label)
@@ -94,7 +97,8 @@ def component_ranking(
     DataFrame
         A row for each component, the worst first, with its ``kind``. ``eens`` is the MWh lost while it
         is on forced outage or derated, and ``share`` is that over the system's; both have bounds.
-        Outages overlap, so the shares can sum to more than 1.
+        Outages overlap, so the shares can sum to more than 1. The values are NaN if the states that
+        were not solved may hold over a tenth of the loss.
 
     Raises
     ------
@@ -117,10 +121,13 @@ def component_ranking(
     tally = study.tally
     # Any component might be out in all the states that were not solved.
     _, unsolved_mwh = unsolved_loss(study)
+    has_values = is_deep(study)
     rows = []
     for mwh in tally.blame_mwh.tolist():
         eens = Figure(value=mwh, lower=mwh, upper=mwh + unsolved_mwh)
-        rows.append({"eens": eens, "share": eens.over(total)})
+        # The solved states give a value only if they hold nearly all of the loss.
+        pair = BoundedFigures(own=eens if has_values else eens._replace(value=math.nan), all=total)
+        rows.append({"eens": pair["own"], "share": pair.ratio("own", "all")})
 
     units = network.system.fleet.names.labels
     table = figures_frame(rows, pd.Index([*units, *network.elements.labels], name="component"))
@@ -131,7 +138,7 @@ def component_ranking(
     )
     if not rows:
         return table
-    return table.sort_values("eens", ascending=False, kind="stable")
+    return table.sort_values("eens" if has_values else "eens_lower", ascending=False, kind="stable")
 
 
 def compare_reinforcements(

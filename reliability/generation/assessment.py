@@ -11,19 +11,26 @@ from reliability.generation.period.common_outages import on_single_bus
 from reliability.generation.period.energy_limits import dispatched_risk
 from reliability.generation.period.risk import Risk, forecast_mw
 from reliability.generation.period.supply import Supply
+from reliability.generation.period.variation import Drawn
 from reliability.generation.relief import use_of_relief
 from reliability.model.checked import Checked
 from reliability.model.errors import quote_all, warn
 from reliability.model.load import DailyPeaks, DurationCurve
 from reliability.model.system import System, arrays_of
+from reliability.results.bounded_result import BoundedResult, Sample, SampleOpen
 from reliability.results.builder import build_result
 from reliability.results.indices import (
     MAIN,
     UNKNOWN,
     Figure,
-    Figures,
     Steps,
     total,
+)
+from reliability.results.open_bounds import (
+    WITHIN_A_TWENTIETH,
+    BoundedFigures,
+    Closeness,
+    is_withheld,
 )
 from reliability.results.result import Result
 
@@ -39,8 +46,10 @@ def assess(system: System, *, intermittent: Intermittent = ()) -> Result:
     """The generation adequacy of a system, with its network taken as a single bus.
 
     The result is exact, unless the capacities make an exact table too large; then it has proven
-    bounds, and says so. The cost is the number of units times the number of table states, plus a
-    look-up for each step. Units with energy limits shave the peaks (see :func:`peak_shaved`).
+    bounds, and says so. A value that may be over 5 % from the truth is NaN, and
+    :func:`reliability.assess` samples it. The cost is the number of units times the number of table
+    states, plus a look-up for each step. Units with energy limits shave the peaks (see
+    :func:`peak_shaved`).
 
     Parameters
     ----------
@@ -67,7 +76,16 @@ def assess(system: System, *, intermittent: Intermittent = ()) -> Result:
     1.36886
     """
     model = arrays_of(system)
-    drawn = drawn_units(model, intermittent)
+    return assess_tables(model, drawn_units(model, intermittent))
+
+
+def assess_tables(
+    model: Checked,
+    drawn: Mapping[int, Drawn],
+    closeness: Closeness = WITHIN_A_TWENTIETH,
+    draw: SampleOpen | None = None,
+) -> Result:
+    """:func:`assess`, with any figure whose bounds lack the ``closeness`` from the sample of ``draw``."""
     is_chronological = model.demand.summary is None
     supply, risk = dispatched_risk(model, forecast_mw(model), is_chronological, drawn)
 
@@ -76,7 +94,7 @@ def assess(system: System, *, intermittent: Intermittent = ()) -> Result:
         notes.append("Units with energy limits are dispatched to shave the peaks.")
     if drawn:
         notes.append("flol is unknown: the model by month and hour has no order in time.")
-    return result_of(model, supply, risk, *notes)
+    return result_of(model, supply, risk, *notes, closeness=closeness, draw=draw)
 
 
 def single_bus_steps(system: Checked, frequency: bool) -> Steps:
@@ -122,25 +140,40 @@ def curve_figures(
     return figures
 
 
-def result_of(system: Checked, supply: Supply, risk: Risk, *notes: str) -> Result:
+def result_of(
+    system: Checked,
+    supply: Supply,
+    risk: Risk,
+    *notes: str,
+    closeness: Closeness = WITHIN_A_TWENTIETH,
+    draw: SampleOpen | None = None,
+) -> Result:
     """The result for a risk that ``supply`` gave."""
     if isinstance(system.demand.summary, DurationCurve):
         steps = None
-        figures = curve_figures(system, supply, system.demand.summary)
+        proven = curve_figures(system, supply, system.demand.summary)
     else:
         steps = risk.steps(system)
-        figures = figures_of(system, steps)
-    return build_result(
-        Result,
+        proven = figures_of(system, steps)
+    figures = BoundedFigures(closeness.judge_all(proven))
+    sample = None
+    if draw is not None:
+        sample = Sample(draw, [(name, None) for name in MAIN if is_withheld(figures[name])])
+        figures.update(sample.fill(figures))
+    result = build_result(
+        BoundedResult,
         _METHOD,
         system.timeline,
-        Figures(figures),
-        notes=[*notes, *_notes(system, supply, figures)],
+        figures,
+        notes=[*notes, *_notes(system, supply, proven)],
         more=partial(further_indices, system, risk, figures),
         steps=steps,
         annual=partial(annual_indices, system, risk),
         load_relief=partial(use_of_relief, system) if system.load_relief else None,
     )
+    if any(figure.gap > _ROUNDING_GAP for figure in proven.values()):
+        result._settle(closeness, sample)
+    return result
 
 
 def _notes(system: Checked, supply: Supply, figures: Mapping[str, Figure]) -> list[str]:

@@ -1,7 +1,5 @@
 """The indices of EPRI EL-1773, section 3.1, beyond the five main ones."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from reliability.generation.period.risk import Risk
@@ -11,14 +9,14 @@ from reliability.model.load import DurationCurve
 from reliability.results.indices import (
     UNKNOWN,
     Figure,
-    Figures,
     demanded_mwh,
     energy_indices,
     total,
 )
+from reliability.results.open_bounds import WITHIN_A_TWENTIETH, BoundedFigures
 
 
-def further_indices(system: Checked, risk: Risk, main: Mapping[str, Figure]) -> dict[str, Figure]:
+def further_indices(system: Checked, risk: Risk, main: BoundedFigures) -> dict[str, Figure]:
     """The indices of the whole period that follow from the risk and the main ones."""
     timeline = system.timeline
     # With the load taken to rise once a day, each day short is one more event (3-62).
@@ -27,12 +25,13 @@ def further_indices(system: Checked, risk: Risk, main: Mapping[str, Figure]) -> 
     flol_daily = Figure.between(
         main["lole"].lower + by_outages.lower, main["lole"].upper + by_outages.upper
     )
+    flol_daily = WITHIN_A_TWENTIETH.judge(flol_daily._replace(std_error=main["lole"].std_error))
     whole_period = np.zeros(timeline.steps, dtype=np.int64)
     return {
-        **energy_indices(Figures(main), _demanded_mwh(system)),
+        **energy_indices(main, _demanded_mwh(system)),
         **_chances_of_no_loss(system, risk, whole_period),
         "flol_daily": flol_daily,
-        "duration_daily_h": main["hlole"].over(flol_daily),
+        "duration_daily_h": BoundedFigures(main, flol=flol_daily).ratio("hlole", "flol"),
         **_reserves(system.fleet.capacity_mw, float(system.demand.total_mw.max())),
     }
 
@@ -87,7 +86,7 @@ def _chances_of_no_loss(system: Checked, risk: Risk, part_of_step: Ints) -> dict
         log_q = _log_chance_of_no_loss(risk.probability, part_of_step)
         figures["q_hourly"] = mean(np.exp(log_q))
         figures["plol_hourly"] = mean(-np.expm1(log_q))
-    return figures
+    return WITHIN_A_TWENTIETH.judge_all(figures)
 
 
 def _log_chance_of_no_loss(probability: Floats, part: Ints) -> Floats:

@@ -17,7 +17,7 @@ from reliability.model.input_table import Table
 from reliability.model.load import DurationCurve
 from reliability.model.system import System, arrays_of
 from reliability.model.unit import Unit
-from reliability.results.frames import figures_frame
+from reliability.results.frames import bounded_frame
 from reliability.results.indices import Figure
 
 
@@ -89,7 +89,7 @@ def emergency_procedures(system: System, procedures: TableLike) -> pd.DataFrame:
     eens = [row.pop("eens") for row in rows] + [Figure.exactly(0)]
     for place, row in enumerate(rows):
         row["energy_mwh"] = eens[place].less(eens[place + 1])
-    return figures_frame(rows, pd.Index([*names.labels, "load shedding"], name="procedure"))
+    return bounded_frame(rows, pd.Index([*names.labels, "load shedding"], name="procedure"))
 
 
 def _read_procedures(table: Table, system: Checked) -> list[_Procedure]:

@@ -10,7 +10,7 @@ from reliability.generation.period.risk import forecast_mw
 from reliability.model.arrays import Bools
 from reliability.model.changes import without_rows
 from reliability.model.checked import Checked
-from reliability.results.frames import figures_frame
+from reliability.results.frames import bounded_frame
 from reliability.results.indices import UNKNOWN, Figure, Steps
 
 
@@ -37,7 +37,7 @@ def use_of_relief(system: Checked) -> pd.DataFrame:
             "calls": called["flol"] if has_relief.all() else UNKNOWN,
         }
         before = after
-    return figures_frame(
+    return bounded_frame(
         [rows[row] for row in sorted(rows)], pd.Index(relief.names.labels, name="relief")
     )
 

@@ -15,7 +15,7 @@ from reliability.model.errors import InputError, numbers, quote, quote_all
 from reliability.model.fleet import Fleet
 from reliability.model.system import System, arrays_of
 from reliability.model.unit import Unit
-from reliability.results.frames import figures_frame
+from reliability.results.frames import bounded_frame
 
 # An amount within this share of a whole number of copies differs from it by rounding alone.
 _ROUNDING = 1e-12
@@ -47,7 +47,7 @@ def risk_by_peak_load(system: System, peaks_mw: ArrayLike) -> pd.DataFrame:
     if system.peak_load_mw <= 0:
         raise InputError("the load has no peak above zero to scale", table="load")
     rows = [curve.figures(scale=peak / system.peak_load_mw) for peak in peaks]
-    return figures_frame(rows, pd.Index(peaks, name="peak_load_mw"))
+    return bounded_frame(rows, pd.Index(peaks, name="peak_load_mw"))
 
 
 def risk_by_added_capacity(
@@ -84,7 +84,7 @@ def risk_by_added_capacity(
     index = pd.Index(amounts_mw, name="added_mw")
     if unit is None:
         curve = TableCurve(arrays_of(system), "flol")
-        return figures_frame([curve.figures(added_mw=-mw) for mw in amounts_mw], index)
+        return bounded_frame([curve.figures(added_mw=-mw) for mw in amounts_mw], index)
 
     copies = np.rint(amounts_mw / (unit.capacity_mw or 1))
     is_odd = ~np.isclose(copies * unit.capacity_mw, amounts_mw, rtol=_ROUNDING)
@@ -96,7 +96,7 @@ def risk_by_added_capacity(
     for count in copies:
         larger = with_copies(system, unit, int(count))
         rows.append(TableCurve(arrays_of(larger), "flol").figures())
-    return figures_frame(rows, index)
+    return bounded_frame(rows, index)
 
 
 def expected_energy(system: System, merit_order: Sequence[Label] | None = None) -> pd.DataFrame:
@@ -159,7 +159,7 @@ def expected_energy(system: System, merit_order: Sequence[Label] | None = None) 
         factor = energy.times(1 / most_mwh if most_mwh else np.nan)
         rows.append({"energy_mwh": energy, "capacity_factor": factor, "eens": eens_after})
         eens_before = eens_after
-    return figures_frame(rows, pd.Index([fleet.names.labels[unit] for unit in order], name="unit"))
+    return bounded_frame(rows, pd.Index([fleet.names.labels[unit] for unit in order], name="unit"))
 
 
 def _loading_order(fleet: Fleet, merit_order: Sequence[Label] | None) -> Ints:

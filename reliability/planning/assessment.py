@@ -2,23 +2,28 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from reliability import generation
+from reliability.generation.assessment import assess_tables
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice
 from reliability.model.system import System, arrays_of
 from reliability.planning.methods import Method, has_repair_times, method_for, sampler_for
 from reliability.planning.options import DEFAULT_LIMIT_S, FLOWS, Options, options_of
+from reliability.planning.sampling import OpenFigureSampler, closeness_for, sample
 from reliability.planning.standard import Criterion
 from reliability.planning.study import Study
 from reliability.planning.targets import Target
+from reliability.results.bounded_result import SampleOpen
 from reliability.results.curves import NO_CHANGE
-from reliability.results.indices import MAIN, Figure, customer_indices
-from reliability.results.result import Result, figure_of, figures_of
+from reliability.results.indices import Figure, customer_indices
+from reliability.results.result import Result, figure_of
+
+if TYPE_CHECKING:
+    from reliability.composite.study import Study as BoundsStudy
 
 METHODS = ("auto", "generation", "composite", "simulation")
 
@@ -38,6 +43,10 @@ def assess(
 
     The result is exact if it can be, and has proven bounds if they will close to ``precision``.
     Otherwise it is sampled. Its first note says which method was taken, and why.
+
+    Bounds that close on the system's LOLE, HLOLE and EENS may leave other figures open, such as the
+    FLOL or those of a bus. These are sampled, and have a standard error; the others stay proven. A main
+    index is sampled at once, and any other figure when it is first asked for.
 
     Parameters
     ----------
@@ -92,74 +101,94 @@ def assess(
     if method == "generation":
         if flow not in ("auto", None):
             raise InputError(f'flow: {flow!r} has no meaning for method="generation"')
-        result = generation.assess(system)
+        sampler = OpenFigureSampler(Study(study.system, None, options))
+        result = by_tables(sampler.study, sampler)
         result.notes = (*result.notes, *study.system.network_left_out('method="auto"'))
-        study = Study(study.system, None, options)
+        study = sampler.study
     else:
-        from reliability import composite
+        from reliability.composite.study import run_study
 
         if study.flow is None and study.system.buses and len(study.system.buses.names) > 1:
             raise InputError('method="composite" needs the network: a branches table, and a flow')
-        result = composite.assess(system, precision, study.flow or "dc", time_limit_s, executor)
+        # Even a single bus is sampled as a network here, so that it has its name.
+        sampler = OpenFigureSampler(Study(study.system, study.flow or "transport", options))
+        bounds = run_study(system, precision, study.flow or "dc", _bounding_s(options), executor)
+        result = _of_bounds(bounds, study, sampler)
+    sampler.postpone()
     return _with_time_order_on_request(result, study)
 
 
-def assess_study(system: System, study: Study, scale_mwh: float = 0.0) -> Result:
-    """:func:`assess`, as one part of a study. A sampled EENS below ``scale_mwh`` is as precise as that."""
+def assess_study(system: System, study: Study) -> Result:
+    """:func:`assess`, as one part of a study."""
+    sampler = OpenFigureSampler(study)
+    result = compute(system, study, sampler)
+    sampler.postpone()
+    if isinstance(result, Method):
+        return _sample(study, result)
+    return _with_time_order_on_request(result, study)
+
+
+def compute(
+    system: System, study: Study, draw: SampleOpen, whole: Mapping[str, float] | None = None
+) -> Result | Method:
+    """The result of tables or proven bounds; or if neither will serve, the method to sample by.
+
+    ``draw`` samples what the bounds leave open. ``whole`` has the indices of which this system's are a
+    part, if any.
+    """
     method = method_for(study.system, study.flow)
+    if method.is_sampled:
+        return method
     if method.engine == "tables":
-        result = generation.assess(system)
-    elif method.engine == "bounds":
-        result = _enumerate(system, study)
-        gap = max(figure.gap for figure in figures_of(result, MAIN[:4]).values())
-        if gap > study.options.precision:
-            reason = f"the bounds closed only to {gap:.2g}"
-            return _sample(study, sampler_for(study.system, study.flow, reason), scale_mwh)
-        study.system.unused_input()
+        result = by_tables(study, draw)
     else:
-        return _sample(study, method, scale_mwh)
+        from reliability.composite.gaps import widest_gap
+        from reliability.composite.study import run_study
+
+        options = study.options
+        bounds = run_study(
+            system,
+            options.precision,
+            str(study.flow),
+            _bounding_s(options),
+            options.executor,
+            must_divide=False,
+            whole=whole,
+        )
+        gap = widest_gap(bounds.steps.totals(), whole or {})
+        if gap > options.precision:
+            return sampler_for(study.system, study.flow, f"the bounds closed only to {gap:.2g}")
+        result = _of_bounds(bounds, study, draw)
     result.notes = (method.note, *result.notes)
-    return _with_time_order_on_request(result, study)
+    return result
 
 
-def _enumerate(system: System, study: Study) -> Result:
-    from reliability.composite.assessment import assess_quietly
+def by_tables(study: Study, draw: SampleOpen) -> Result:
+    """The result of outage tables, with ``draw`` to sample what their bounds leave open."""
+    system = study.system
+    # A sampler needs a load for each step, and does not use limited energy as tables do.
+    if system.demand.summary is not None or system.energy_limits:
+        return assess_tables(system, {})
+    return assess_tables(system, {}, closeness_for(study.options.precision), draw)
 
-    options = study.options
+
+def _bounding_s(options: Options) -> float:
+    """The samplers get most of the time, for whatever the bounds leave open."""
     left_s = DEFAULT_LIMIT_S if options.time_limit_s is None else options.budget.deadline.left_s
-    # The samplers get most of the time, should the bounds not close after all.
-    return assess_quietly(
-        system,
-        tolerance=options.precision,
-        flow=str(study.flow),
-        limit_s=max(left_s, 0) / 3,
-        executor=options.executor,
-        sample_weak_points=partial(
-            _sampled_weak_points, study.system, study.flow, options.for_later()
-        ),
-    )
+    return max(left_s, 0) / 3
 
 
-def _sampled_weak_points(system: Checked, flow: str | None, options: Options) -> pd.DataFrame:
-    study = Study(system, flow, options.with_new_budget())
-    result = _sample(study, sampler_for(system, flow, "weak points were asked for"))
-    return result.tables(by_step=False)["weak_points"]
+def _of_bounds(bounds: "BoundsStudy", study: Study, draw: SampleOpen) -> Result:
+    from reliability.composite.assessment import result_of
+
+    closeness = closeness_for(study.options.precision)
+    return result_of(bounds, study.system.unused_input(), closeness, draw)
 
 
-def _sample(study: Study, method: Method, scale_mwh: float = 0.0) -> Result:
-    from reliability.simulation.sequential_simulation import run_in_time
-    from reliability.simulation.state_sampling import run_states
-
-    run = study.run(sys.maxsize)._replace(
-        target_cv=study.options.precision, is_trial=False, scale_mwh=scale_mwh
-    )
-    result: Result
-    with study.options.budget.shown_as("sampling"):
-        if method.engine == "years":
-            result = run_in_time(study.simulator, study.sampler(), run)
-        else:
-            result = run_states(study.state_inputs(), run, "any")
-            result = _with_time_order_on_request(result, study)
+def _sample(study: Study, method: Method) -> Result:
+    result: Result = sample(study, method, study.options.precision)
+    if method.engine == "states":
+        result = _with_time_order_on_request(result, study)
     result.notes = (method.note, *result.notes)
     return result
 

@@ -70,6 +70,5 @@ def risk_split(
     for place, (cause, part) in enumerate(systems.items()):
         # Each has a seed of its own, so that their errors are independent.
         own = replace(options.with_new_budget(), seed=len(systems) * options.seed + place)
-        total_mwh = results["total"].eens if results else 0.0
-        results[cause] = assess_study(part, Study.of(part, own), scale_mwh=total_mwh)
+        results[cause] = assess_study(part, Study.of(part, own))
     return split_table(results, by_bus)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from reliability.results.open_bounds import is_sampled
 from reliability.results.text import NOISE_NOTE, WIDTH, frame_figure, is_mostly_noise, marked_text
 
 # The first ten of these that a table has are printed.
@@ -22,6 +23,10 @@ _MOST_READ = (
 )
 _PRINTED = 10
 _MOST_ROWS = 60
+# In the ``attrs`` of a table: it has proven figures, and perhaps sampled ones among them.
+PARTLY_SAMPLED = "partly_sampled"
+SAMPLED_MARK = "*"
+SAMPLED_NOTE = f"{SAMPLED_MARK} marks a sampled figure. The others are exact or have proven bounds."
 
 
 class BusTable(pd.DataFrame):
@@ -36,9 +41,17 @@ class BusTable(pd.DataFrame):
         rows = [row for _, row in self.iterrows()]
         figures = {name: [frame_figure(row, name) for row in rows] for name in columns}
         noisy = [name for name in columns if any(map(is_mostly_noise, figures[name]))]
-        for name in noisy:
-            table[name] = [marked_text(f"{own.value:.4g}", own) for own in figures[name]]
-        return table, f"{NOISE_NOTE}\n{note}" if noisy else note
+        is_mixed = self.attrs.get(PARTLY_SAMPLED, False)
+        for name in columns if is_mixed else noisy:
+            texts = [marked_text(f"{own.value:.4g}", own) for own in figures[name]]
+            if is_mixed:
+                marks = [SAMPLED_MARK if is_sampled(own) else " " for own in figures[name]]
+                texts = [text + mark for text, mark in zip(texts, marks, strict=True)]
+            table[name] = texts
+        notes = [SAMPLED_NOTE] if is_mixed else []
+        if noisy:
+            notes.append(NOISE_NOTE)
+        return table, "\n".join([*notes, note])
 
     def __repr__(self) -> str:
         table, note = self._brief()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from reliability.model.arrays import Floats, Ints
 from reliability.results.indices import TOTALS, Figure, Steps
+from reliability.results.open_bounds import WITHIN_A_TWENTIETH
 
 
 def span_text(lower: float, upper: float) -> str:
@@ -35,6 +36,18 @@ def figures_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.D
             errors[f"{name}_std_error"] = std_error
     # The values take the place of the middles of the bounds.
     return pd.DataFrame(with_bounds(bounds) | errors | values, index=index)
+
+
+def bounded_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.DataFrame:
+    """:func:`figures_frame` of computed figures, with NaN for a value that its bounds leave wide open.
+
+    The rows are cases of one study, so a figure that is slight beside the largest of its column stands.
+    """
+    largest = {name: max(row[name].lower for row in rows) for name in (rows[0] if rows else ())}
+    judge = WITHIN_A_TWENTIETH.judge
+    return figures_frame(
+        [{name: judge(row[name], largest[name]) for name in row} for row in rows], index
+    )
 
 
 def with_bounds(columns: Mapping[str, Floats]) -> dict[str, Floats]:

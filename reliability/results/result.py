@@ -44,9 +44,9 @@ class Result:
 
     Each index is an attribute and a plain float: ``lolp``, ``lole``, ``hlole``, ``eens``,
     ``flol``, ``duration_h`` and the others that :meth:`to_frame` lists. Where an index is known
-    within proven bounds, the attribute lies between them. One that the input cannot give is NaN, and
-    ``notes`` says why. Totals belong to the whole period, which stands for ``years`` years;
-    :attr:`per_year` has those of the mean year.
+    within proven bounds, the attribute lies between them. One that the input cannot give, or that its
+    bounds leave wide open, is NaN, and ``notes`` says why. Totals belong to the whole period, which
+    stands for ``years`` years; :attr:`per_year` has those of the mean year.
     """
 
     _sampled = False
@@ -231,7 +231,8 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            A row for each index: ``value``, ``lower``, ``upper``, ``unit`` and, if sampled, ``std_error``.
+            A row for each index: ``value``, ``lower``, ``upper``, ``unit`` and, if any was sampled,
+            ``std_error``. That is 0 for one that was computed.
         """
         return pd.DataFrame.from_dict(self._rows(), orient="index").rename_axis("index")
 
@@ -250,6 +251,7 @@ class Result:
 
     def _rows(self) -> dict[str, dict[str, float | str]]:
         rows: dict[str, dict[str, float | str]] = {}
+        has_errors = self._sampled or any(own.std_error for own in self._all_figures.values())
         for name, figure in self._all_figures.items():
             rows[name] = {
                 "value": figure.value,
@@ -257,7 +259,7 @@ class Result:
                 "upper": figure.upper,
                 "unit": GLOSSARY[name][0],
             }
-            if self._sampled:
+            if has_errors:
                 rows[name]["std_error"] = figure.std_error
         return rows
 
@@ -303,7 +305,7 @@ class Result:
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """The five main indices for each year of the load. Enumeration gives no ``flol`` by year."""
+        """The five main indices for each year of the load. ``composite.assess`` gives no ``flol``."""
         years = self._mean_of or required_years(self.years, self.period_h)
         labels = self._steps.timeline.year_starts().index if self._steps else None
         if years == 1:

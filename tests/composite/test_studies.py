@@ -201,7 +201,8 @@ def test_at_the_time_limit_it_warns_and_the_bounds_still_hold(rts, limit_s):
         result = composite.assess(rts, 1e-6, time_limit_s=limit_s)
     lower, upper = result.bounds("eens")
     assert 1176.29 <= lower <= 1299.4 * 1.0005 <= upper
-    assert result.buses.eens.sum() == pytest.approx(result.eens)
+    assert result.buses.eens_lower.sum() <= upper and lower <= result.buses.eens_upper.sum()
+    assert np.isnan(result.eens) or result.eens == pytest.approx(1299.4, rel=0.05)
 
 
 def test_a_process_pool_gives_the_same_result(rbts):

@@ -160,8 +160,13 @@ class AreaBounds(NamedTuple):
     least: Callable[[int], Steps]
 
 
-def area_bounds(network: Network, tolerance: float, deadline: Deadline) -> AreaBounds:
-    """Bounds that are within the tolerance if the network :func:`closes` and the time suffices."""
+def area_bounds(
+    network: Network, tolerance: float, deadline: Deadline, whole: Mapping[str, float] | None = None
+) -> AreaBounds:
+    """Bounds that are within the tolerance if the network :func:`closes` and the time suffices.
+
+    ``whole`` has the indices of which these are a part, if any.
+    """
     system = network.system
     load_mw = network.load_mw()
     areas = [Area(network, bus, load_mw[:, bus]) for bus in range(network.size)]
@@ -172,7 +177,9 @@ def area_bounds(network: Network, tolerance: float, deadline: Deadline) -> AreaB
     ties = _Ties(network, float(load_mw.clip(0).sum(axis=1).max() * system.multipliers.max()))
 
     def bounds_on(trees: Callable[[Ints], Trees], tolerance: float, deadline: Deadline) -> Floats:
-        return _Refinement(network, areas, ties, trees, most).bounds(tolerance, deadline)
+        return _Refinement(network, areas, ties, trees, most).bounds(
+            tolerance, deadline, whole or {}
+        )
 
     if closes(network):
         bounds = bounds_on(ties.exact_trees, tolerance, deadline)
@@ -350,7 +357,7 @@ class _Refinement:
         self.first_mw = widest_mw / _FIRST_TICKS
         self.finest_mw = widest_mw / _MAX_TICKS
 
-    def bounds(self, tolerance: float, deadline: Deadline) -> Floats:
+    def bounds(self, tolerance: float, deadline: Deadline, whole: Mapping[str, float]) -> Floats:
         """Give the steps that keep the bounds apart ever finer grids."""
         timeline = self.system.timeline
         bounds = np.array([np.zeros_like(self.most), self.most])
@@ -359,7 +366,7 @@ class _Refinement:
         while True:
             # The totals do not depend on the load, for which the grids stand in.
             totals = Steps(timeline, next_mw, bounds[:, 0], bounds[:, 1], None).totals()
-            width = widest_gap(totals)
+            width = widest_gap(totals, whole)
             if width <= tolerance:
                 return bounds
             # Each step's part of the relative gaps, as far as a finer grid is allowed.

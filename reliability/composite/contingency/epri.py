@@ -10,8 +10,10 @@ from reliability.model.system import System
 from reliability.network.programme import Programme
 from reliability.network.state import capability_of
 from reliability.network.topology import Network, network_of, snapshot_of
+from reliability.results.bounded_result import BoundedResult
 from reliability.results.builder import build_result
 from reliability.results.indices import UNKNOWN, Figure, Figures, Steps
+from reliability.results.open_bounds import NEVER_OPEN
 from reliability.results.result import Result
 
 # Probabilities that should sum to 1 may fall short of it by this much through rounding.
@@ -109,8 +111,8 @@ def epri_procedure(
     else:
         flol = timeline.weigh_steps(parts.weights @ frequency_per_h).sum() * timeline.step_h
         figures["flol"] = Figure(float(flol), 0.0, np.inf)
-    return build_result(
-        Result,
+    result = build_result(
+        BoundedResult,
         "proportional shedding",
         timeline,
         Figures(figures),
@@ -118,6 +120,9 @@ def epri_procedure(
         notes=[f"The {len(capability_mw):,} states studied have a probability of {studied:.6g}."],
         steps=steps,
     )
+    # The report defines the procedure's indices as the sums over the states that it studies.
+    result._settle(NEVER_OPEN, None, is_valued_at_lower=True)
+    return result
 
 
 def _check_constant(network: Network) -> None:

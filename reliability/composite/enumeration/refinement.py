@@ -66,11 +66,12 @@ Judge = Callable[[Tally], Mapping[str, Figure]]
 
 
 class Budget(NamedTuple):
-    """When to stop, and who does the work."""
+    """When to stop, and who does the work. ``whole`` has the indices of which these are a part, if any."""
 
     tolerance: float
     limit_s: float
     executor: Executor | None
+    whole: Mapping[str, float]
 
 
 class LastRounds(NamedTuple):
@@ -148,7 +149,7 @@ class _Rounds:
                 rounds_left = math.inf
             else:
                 figures = judge(self.deepest)
-                gap = widest_gap(figures)
+                gap = widest_gap(figures, self.budget.whole)
                 is_exact = self.deepest.complete or threshold == 0
                 if is_exact or (tolerance > 0 and gap <= tolerance):
                     return
@@ -279,7 +280,7 @@ def _compile_kernels(kernel: str) -> None:
         sharing="proportional" if kernel in FLOWS else "priority",
     )
     network = network_of(system, kernel if kernel in FLOWS else "dc")
-    rounds = _Rounds(network, Budget(0, math.inf, None), lambda solved: None)
+    rounds = _Rounds(network, Budget(0, math.inf, None, {}), lambda solved: None)
     rounds.set_blocks(True)
     rounds.round(0.0, {})
     rounds.finish_frequencies()
