@@ -9,7 +9,12 @@ from reliability.model.errors import InputError, quote
 from reliability.model.feeders import Feeders
 from reliability.model.input_table import Names, Table, key
 from reliability.results.indices import ratio
-from reliability.results.result import Result
+from reliability.results.open_bounds import is_withheld
+from reliability.results.result import Result, figure_of
+from reliability.results.text import frame_figure
+
+_NEEDED = ("hlole", "eens", "flol", "enlc", "elc")
+_OPEN = "its bounds are too wide to give values; give the result of rel.assess, which samples"
 
 
 def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
@@ -21,6 +26,8 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
     """
     if not isinstance(supply, Result):
         raise InputError(f"supply: expected the result of a composite study, got {quote(supply)}")
+    if is_withheld(figure_of(supply, "flol")):
+        raise InputError(f"supply: {_OPEN}")
     if np.isnan(supply.flol):
         raise InputError(
             "supply: its flol is not known; give repair times for the units and branches"
@@ -48,6 +55,8 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
 
 def _customer_outages(bus: pd.Series) -> tuple[float, float]:
     """The interruptions and hours of one customer over the period, from the indices of its bus."""
+    if any(is_withheld(frame_figure(bus, name)) for name in _NEEDED):
+        raise InputError(f"supply, bus {quote(bus.name)}: {_OPEN}")
     if not bus["eens"] > 0:
         return 0.0, 0.0
     # The BPECI is the EENS over the peak.
