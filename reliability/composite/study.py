@@ -139,11 +139,14 @@ def _budget_of(
 ) -> Budget:
     check_executor(executor)
     tolerance = number(tolerance, "tolerance")
+    return Budget(tolerance, checked_limit_s(time_limit_s), executor, whole)
+
+
+def checked_limit_s(time_limit_s: float | None) -> float:
+    """The seconds that a user's ``time_limit_s`` allows."""
     if time_limit_s is None:
-        time_limit_s = BUDGET_S
-    elif time_limit_s != math.inf:
-        time_limit_s = number(time_limit_s, "time_limit_s")
-    return Budget(tolerance=tolerance, limit_s=time_limit_s, executor=executor, whole=whole)
+        return BUDGET_S
+    return time_limit_s if time_limit_s == math.inf else number(time_limit_s, "time_limit_s")
 
 
 def _check_supported(network: Network) -> None:

@@ -7,18 +7,21 @@ from typing import TypeVar
 
 import pandas as pd
 
+from reliability import generation
 from reliability.composite.assessment import assess, result_with_warnings
-from reliability.composite.causes import difference, split_table, systems_by_cause
+from reliability.composite.causes import Part, split_of
 from reliability.composite.indices import unsolved_loss
 from reliability.composite.open_figures import is_deep
-from reliability.composite.study import run_study
+from reliability.composite.split_table import signed_sum, split_table, whole_of
+from reliability.composite.study import checked_limit_s, run_study
 from reliability.model.arguments import Label, TableLike
 from reliability.model.new_branches import rows_of_candidate
 from reliability.model.system import System
 from reliability.results.frames import figures_frame
 from reliability.results.indices import Figure
 from reliability.results.open_bounds import BoundedFigures
-from reliability.results.result import figures_of
+from reliability.results.result import Result, figures_of
+from reliability.runtime.budget import Deadline
 
 _Name = TypeVar("_Name", bound=Label)
 
@@ -27,12 +30,13 @@ def risk_split(
     system: System,
     *,
     by_bus: bool = False,
+    by_equipment: bool = False,
     tolerance: float = 0.01,
     flow: str = "dc",
     time_limit_s: float | None = None,
     executor: Executor | None = None,
 ) -> pd.DataFrame:
-    """The main indices in total, and split into generation, transmission and their overlap.
+    """The main indices in total, and split into generation, the network's limits and its outages.
 
     It enumerates. :func:`reliability.planning.risk_split` also takes large networks, and stores.
 
@@ -42,16 +46,24 @@ def risk_split(
         A system with buses and branches.
     by_bus : bool
         Whether to split the indices of each load bus, in place of the system's.
-    tolerance, flow, time_limit_s, executor
-        As for :func:`assess`, for each of the three studies.
+    by_equipment : bool
+        Whether to split by the kind of equipment that fails, as Li does: into "generation" with branches
+        that never fail, "transmission" with units that never fail, and their "overlap". That is
+        negative where the intact system already loses load. A common outage is then generation's if it
+        takes out units alone, and ratings and maintenance stay in every part.
+    tolerance, flow, executor
+        As for :func:`assess`.
+    time_limit_s : float, optional
+        For the whole call; by default 120.
 
     Returns
     -------
     DataFrame
-        The indices with their bounds, in four rows, or in four for each bus. "generation" has branches
-        that never fail, "transmission" units that never fail, and "overlap" is the rest of the "total".
-        It is negative where the intact system already loses load. A common outage is generation's if
-        it takes out units alone. Maintenance stays in every part.
+        The indices with their bounds, in four rows, or in four for each bus. The last three sum to the
+        "total". "generation" is the risk with everything on one bus. "limits" is what the intact network
+        adds, by its ratings, interfaces, planned work and want of connections. "outages" is what the
+        forced loss of branches and of bus loads adds to that. A value is NaN where :func:`assess` leaves
+        one of its terms open.
 
     Raises
     ------
@@ -66,14 +78,29 @@ def risk_split(
     --------
     >>> import reliability as rel
     >>> eens = risk_split(rel.cases.rbts())["eens"]
-    >>> print(eens[["generation", "transmission"]].idxmax())
-    transmission
+    >>> print(eens.drop("total").idxmax())
+    outages
     """
-    results = {
-        cause: assess(part, tolerance, flow, time_limit_s, executor)
-        for cause, part in systems_by_cause(system).items()
-    }
-    return split_table(results, by_bus)
+    deadline = Deadline(checked_limit_s(time_limit_s))
+    split = split_of(system, flow, by_bus, by_equipment)
+    results: dict[Part, Result] = {}
+    for done, part in enumerate(split.parts):
+        if results and part is split.one_bus:
+            results[part] = generation.assess(part.system)
+            continue
+        whole = whole_of(results[split.total]) if results else None
+        limit_s = max(deadline.left_s, 0) / (len(split.parts) - done)
+        study = run_study(
+            part.system,
+            tolerance,
+            str(part.flow),
+            limit_s,
+            executor,
+            must_divide=by_bus,
+            whole=whole,
+        )
+        results[part] = result_with_warnings(study)
+    return split_table(split, results, by_bus)
 
 
 def component_ranking(
@@ -199,7 +226,9 @@ def compare_reinforcements(
     rows = []
     for reinforced in systems.values():
         after = risk(reinforced)
-        savings = {f"{name}_saved": difference(before[name], after[name]) for name in before}
+        savings = {
+            f"{name}_saved": signed_sum([(1, before[name]), (-1, after[name])]) for name in before
+        }
         rows.append(after | savings)
     table = figures_frame(rows, pd.Index(list(systems), name="candidate"))
     if not rows:

@@ -1,16 +1,13 @@
-"""How much of the risk is due to generation and how much to transmission, on a network of any size."""
+"""How much of the risk is due to generation and how much to the network, whatever its size."""
 
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import pandas as pd
 
 from reliability.model.arguments import names_unknown_arguments
 from reliability.model.system import System
-from reliability.planning.assessment import assess_study
+from reliability.planning.methods import flow_for
 from reliability.planning.options import options_of
-from reliability.planning.study import Study
-from reliability.results.result import Result
 
 
 @names_unknown_arguments
@@ -18,6 +15,7 @@ def risk_split(
     system: System,
     *,
     by_bus: bool = False,
+    by_equipment: bool = False,
     precision: float = 0.02,
     seed: int = 0,
     flow: str | None = "auto",
@@ -25,7 +23,7 @@ def risk_split(
     executor: Executor | None = None,
     max_samples: int | None = None,
 ) -> pd.DataFrame:
-    """The main indices in total, and split into generation, transmission and their overlap.
+    """The main indices in total, and split into generation, the network's limits and its outages.
 
     This is :func:`reliability.composite.risk_split` for any system that :func:`assess` takes.
 
@@ -35,16 +33,24 @@ def risk_split(
         A system with buses and branches.
     by_bus : bool
         Whether to split the indices of each load bus, in place of the system's.
-    precision, seed, flow, time_limit_s, executor, max_samples
-        As for :func:`assess`, for each of the three studies. A part is sampled until its standard error
-        is within ``precision`` of the total EENS.
+    by_equipment : bool
+        Whether to split by the kind of equipment that fails, as Li does: into "generation" with branches
+        that never fail, "transmission" with units that never fail, and their "overlap".
+    precision, seed, flow, executor
+        As for :func:`assess`. The ``precision`` is that of the total; a part gets as many samples.
+    time_limit_s : float, optional
+        For the whole call; by default 120.
+    max_samples : int, optional
+        The most samples of each part, in place of the clock.
 
     Returns
     -------
     DataFrame
-        The indices in the rows "total", "generation", "transmission" and "overlap"; ``by_bus``, in those
-        four for each bus. They have proven bounds or, where there is a standard error, 95 % intervals.
-        Stores fail in every part as they do in the total.
+        The indices in four rows, or in four for each bus. The last three sum to the "total".
+        "generation" is the risk with everything on one bus. "limits" is what the intact network adds, by
+        its ratings, interfaces, planned work and want of connections. "outages" is what the forced loss
+        of branches and of bus loads adds to that. The figures have proven bounds or, where there is a
+        standard error, 95 % intervals. Units and stores fail in every part as they do in the total.
 
     Raises
     ------
@@ -60,15 +66,11 @@ def risk_split(
     >>> import reliability as rel
     >>> eens = risk_split(rel.cases.rbts(), by_bus=True)["eens"]
     >>> print(eens[3].drop("total").idxmax(), eens[6].drop("total").idxmax())
-    generation transmission
+    generation outages
     """
-    from reliability.composite.causes import split_table, systems_by_cause
+    from reliability.composite.causes import split_of
+    from reliability.planning.split_study import SplitStudy
 
     options = options_of(precision, seed, flow, time_limit_s, executor, max_samples)
-    results: dict[str, Result] = {}
-    systems = systems_by_cause(system)
-    for place, (cause, part) in enumerate(systems.items()):
-        # Each has a seed of its own, so that their errors are independent.
-        own = replace(options.with_new_budget(), seed=len(systems) * options.seed + place)
-        results[cause] = assess_study(part, Study.of(part, own))
-    return split_table(results, by_bus)
+    split = split_of(system, flow_for(system, flow), by_bus, by_equipment)
+    return SplitStudy(split, options, by_bus).table()

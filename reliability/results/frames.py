@@ -26,16 +26,16 @@ def span_text(lower: float, upper: float) -> str:
 def figures_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.DataFrame:
     """A column for each figure; where one is not exact, more hold its bounds and error."""
     values = {}
-    bounds = {}
+    bounds: dict[str, Floats] = {}
     errors = {}
     for name in rows[0] if rows else ():
         value, lower, upper, std_error = np.array([row[name] for row in rows]).T
         values[name] = value
-        bounds[name] = np.array([lower, upper])
+        if (upper > lower).any():
+            bounds |= {f"{name}_lower": lower, f"{name}_upper": upper}
         if (std_error > 0).any():
             errors[f"{name}_std_error"] = std_error
-    # The values take the place of the middles of the bounds.
-    return pd.DataFrame(with_bounds(bounds) | errors | values, index=index)
+    return pd.DataFrame(values | bounds | errors, index=index)
 
 
 def bounded_frame(rows: Sequence[Mapping[str, Figure]], index: pd.Index) -> pd.DataFrame:
