@@ -14,11 +14,13 @@ from reliability.model.system import System, arrays_of
 from reliability.planning.groups import groups_of, peaks_at_mw
 from reliability.planning.peaks import peak_mw
 from reliability.report import markup
+from reliability.results.bus_table import SAMPLED_MARK
 from reliability.results.result import Result
 
+_NOTHING_SAMPLED = " Nothing in the indices is sampled."
 _METHODS = {
     "generation adequacy": "Capacity outage tables, built by recursion, with the network taken as "
-    "one bus. Nothing in the indices is sampled.",
+    f"one bus.{_NOTHING_SAMPLED}",
     "composite adequacy": "Enumeration of unit and branch outages, with the least curtailment in "
     "each state. Figures in brackets are proven bounds: states that were not reached count at "
     "their worst.",
@@ -51,6 +53,12 @@ def method_text(result: Result) -> str:
     text = _METHODS.get(result.method, "Monte Carlo sampling.")
     if "simulation" in result.method or result.method not in _METHODS:
         text += " Figures in brackets are 95 % confidence intervals, not proofs."
+    elif result._is_partly_sampled:
+        text = text.replace(_NOTHING_SAMPLED, "")
+        text += (
+            f" What the bounds leave open is sampled instead. It is marked {SAMPLED_MARK} or has a "
+            "standard error, and its brackets are a 95 % confidence interval."
+        )
     return text
 
 

@@ -16,7 +16,10 @@ from reliability.planning.risk_by_capacity import risk_by_capacity
 from reliability.planning.targets import Target, is_on_system_mean
 from reliability.plot.added_capacity import risk_against_capacity
 from reliability.report import markup
-from reliability.results.indices import COUNTS_OF_CUSTOMERS, GLOSSARY, MAIN
+from reliability.results.bus_table import SAMPLED_MARK, SAMPLED_NOTE
+from reliability.results.frames import span_text
+from reliability.results.indices import COUNTS_OF_CUSTOMERS, GLOSSARY, MAIN, Figure
+from reliability.results.open_bounds import is_sampled, is_withheld
 from reliability.results.result import Result, figure_of
 from reliability.results.text import NOISE_MARK, NOISE_NOTE, figure_text, frame_figure, marked_text
 from reliability.runtime.budget import OutOfTime
@@ -46,14 +49,16 @@ def period_text(result: Result) -> str:
 
 def indices(result: Result) -> Iterator[str]:
     """``result`` is per year wherever it has years, here and in all that follows."""
-    frame = result.to_frame().dropna(subset="value")
+    frame = result.to_frame().dropna(subset=["value", "lower"], how="all")
     is_feeder = "saifi" in frame.index
     leading = [name for name in (frame.index if is_feeder else _LEADING) if name in frame.index]
     of_customers = [name for name in _OF_CUSTOMERS if not is_feeder and result._has_index(name)]
     others = [name for name in frame.index if name not in (*leading, *of_customers)]
     yield markup.heading("The risk")
     yield markup.paragraph(f"Every figure in this report is {period_text(result)}.")
-    yield markup.table(_index_cells(result, leading))
+    cells = _index_cells(result, leading)
+    yield markup.table(cells)
+    yield from _note_on_sampled(cells)
     if of_customers:
         yield markup.paragraph("As the customers see it:")
         yield markup.table(_index_cells(result, of_customers))
@@ -65,9 +70,22 @@ def indices(result: Result) -> Iterator[str]:
 def _index_cells(result: Result, names: list[str]) -> list[list[str]]:
     cells = [["Index", "Value", "Unit", "Meaning"]]
     for name in names:
-        value = figure_text(figure_of(result, name), most_digits=4)
+        value = _text(result, figure_of(result, name), 4)
         cells.append([name if "_" in name else name.upper(), value, *GLOSSARY[name]])
     return cells
+
+
+def _text(result: Result, figure: Figure, most_digits: int) -> str:
+    """A figure with its bounds. Among proven figures, one that was sampled has a mark."""
+    if is_withheld(figure):
+        return f"open {span_text(figure.lower, figure.upper)}"
+    mark = SAMPLED_MARK if result._is_partly_sampled and is_sampled(figure) else ""
+    return figure_text(figure, most_digits) + mark
+
+
+def _note_on_sampled(cells: list[list[str]]) -> Iterator[str]:
+    if any(cell.endswith(SAMPLED_MARK) for _, *figures in cells for cell in figures):
+        yield markup.paragraph(SAMPLED_NOTE)
 
 
 def when(system: System, result: Result, target: Target | None) -> Iterator[str]:
@@ -101,8 +119,9 @@ def where(
         return
     yield markup.heading("Where the risk lies")
     if "buses" in tables:
-        cells = _area_cells(tables["buses"])
+        cells = _area_cells(result, tables["buses"])
         yield markup.table(cells)
+        yield from _note_on_sampled(cells)
         if any(cell.startswith(NOISE_MARK) for _, *figures in cells for cell in figures):
             yield markup.paragraph(NOISE_NOTE)
         yield markup.paragraph(
@@ -125,12 +144,16 @@ def where(
         yield from _weak_points(tables["weak_points"])
 
 
-def _area_cells(buses: pd.DataFrame) -> list[list[str]]:
-    names = [name for name in _BY_AREA if name in buses and buses[name].notna().any()]
+def _area_cells(result: Result, buses: pd.DataFrame) -> list[list[str]]:
+    names = [
+        name
+        for name in _BY_AREA
+        if f"{name}_lower" in buses or (name in buses and buses[name].notna().any())
+    ]
     cells = [["Area or bus", *(f"{name.upper()}, {GLOSSARY[name][0]}" for name in names)]]
     for bus, row in buses.sort_values("eens", ascending=False, kind="stable").iterrows():
         figures = [frame_figure(row, name) for name in names]
-        texts = [marked_text(figure_text(figure, most_digits=3), figure) for figure in figures]
+        texts = [marked_text(_text(result, figure, 3), figure) for figure in figures]
         cells.append([str(bus), *texts])
     return cells
 

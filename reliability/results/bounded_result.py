@@ -81,6 +81,7 @@ class BoundedResult(Result):
         names = ", ".join([*main, *open_parts, *self._open_breakdowns()])
         self._sample = sample
         if names and sample:
+            self._is_partly_sampled = True
             self.notes += (
                 f"The bounds leave these open, so they are sampled: {names}. A sampled figure has a "
                 "standard error, and a 95 % interval within its proven bounds.",
@@ -167,7 +168,7 @@ class BoundedResult(Result):
     def buses(self) -> pd.DataFrame:
         """The indices of each load bus. Those with a standard error were sampled."""
         table = super().buses
-        table.attrs[PARTLY_SAMPLED] = self._sample is not None
+        table.attrs[PARTLY_SAMPLED] = self._is_partly_sampled
         return table
 
     @property

@@ -50,6 +50,8 @@ class Result:
     """
 
     _sampled = False
+    # Whether figures that the bounds leave open are sampled, and stand among the proven ones.
+    _is_partly_sampled = False
     # For a mean year, the result that it is the mean of.
     _whole_period: "Result | None" = None
     _TABLES: tuple[str, ...] = (
