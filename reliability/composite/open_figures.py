@@ -58,6 +58,9 @@ class JudgedFigures:
         self._closeness = closeness
         self.proven = Figures(system_figures(study))
         self._proven_buses = bus_figures(study, self.proven["eens"])
+        if len(self._proven_buses) == 1:
+            # The only load bus loses whatever the system does.
+            self._proven_buses[0].update(self.proven)
         self._labels = [study.network.buses.labels[bus] for bus in study.network.load_buses]
         self.system = self._judge(self.proven, study.budget.whole)
         whole = {

@@ -155,7 +155,7 @@ def test_a_lightly_loaded_mesh_is_normal_and_a_radial_bus_is_on_alert(rbts):
 
 
 def test_the_weak_point_of_the_rbts_is_the_line_to_bus_6(rbts):
-    split = composite.risk_split(rbts, tolerance=1e-6).eens
+    split = composite.risk_split(rbts, by_equipment=True, tolerance=1e-6).eens
     assert split.generation == pytest.approx(9.8613507, rel=1e-5)
     assert split.transmission > 100 > split.overlap > 0
     ranking = composite.component_ranking(rbts, 1e-6)

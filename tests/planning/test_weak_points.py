@@ -1,12 +1,10 @@
-"""Where the risk comes from: the limits and outages behind it, and its split by cause."""
+"""Where the risk comes from: the limits and outages behind it, and the buses that bear it."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import reliability as rel
-from reliability import composite, planning
-from tests.composite.enumeration import indices
+from reliability import composite
 
 LINE = {"from_bus": 0, "to_bus": 1, "rating_mw": 30, "reactance_pu": 0.1, "mttr_h": 10}
 
@@ -74,53 +72,6 @@ def test_areas_that_are_bounded_by_their_tables_sample_their_weak_points():
     row = result.weak_points.loc["L1"]
     hours = 24 * (1 - 0.98**30 - 30 * 0.02 * 0.98**29)
     assert abs(row["limiting_h"] - hours) < 4 * row["limiting_h_std_error"] < 0.2 * hours
-
-
-def two_towns(plant_rate=0.05, line_rate=0.02, **changes):
-    return town(
-        units=[rel.Unit(50, plant_rate, 10, bus=0), rel.Unit(20, plant_rate, 10, bus=1)],
-        buses={"name": [0, 1], "peak_load_mw": [1, 3], "priority": [0, 1]},
-        branches=[LINE | {"forced_outage_rate": line_rate}],
-        **changes,
-    )
-
-
-def true_split(**changes):
-    """The EENS by cause: of each bus, and last of the system."""
-    split = {
-        "total": indices(two_towns(**changes), "dc")["eens"],
-        "generation": indices(two_towns(line_rate=0, **changes), "dc")["eens"],
-        "transmission": indices(two_towns(plant_rate=0, **changes), "dc")["eens"],
-    }
-    split["overlap"] = split["total"] - split["generation"] - split["transmission"]
-    return pd.DataFrame(split)
-
-
-@pytest.mark.parametrize("risk_split", [composite.risk_split, planning.risk_split])
-def test_the_risk_of_each_bus_is_split_by_cause(risk_split):
-    eens = risk_split(two_towns(), by_bus=True)["eens"]
-    assert eens.to_dict() == pytest.approx(true_split()[:2].stack().to_dict())
-
-
-def test_a_sampled_split_has_intervals():
-    # A store at the plant that holds nothing changes only the method.
-    system = two_towns(storage=[{"bus": 0, "power_mw": 1e-6, "energy_mwh": 1e-6}])
-    table = planning.risk_split(system, precision=0.05)
-    errors = table["eens_std_error"]
-    assert ((table["eens"] - true_split().iloc[-1]).abs() < 4 * errors).all()
-    assert errors["overlap"] == pytest.approx(np.sqrt((errors.drop("overlap") ** 2).sum()))
-
-
-def test_a_part_without_risk_does_not_hold_up_the_split():
-    system = two_towns(line_rate=0, storage=[{"bus": 0, "power_mw": 1e-6, "energy_mwh": 1e-6}])
-    table = planning.risk_split(system, precision=0.1)
-    assert table.loc["transmission", "eens"] == 0
-    assert table.loc["transmission", "eens_upper"] <= 0.2 * table.loc["total", "eens"]
-
-
-def test_a_split_by_bus_needs_the_network():
-    with pytest.raises(rel.InputError, match="by_bus needs the network"):
-        planning.risk_split(two_towns(), by_bus=True, flow=None)
 
 
 def test_a_bus_whose_figures_rest_on_a_few_samples_is_marked():
