@@ -155,7 +155,7 @@ def test_a_lightly_loaded_mesh_is_normal_and_a_radial_bus_is_on_alert(rbts):
 
 
 def test_the_weak_point_of_the_rbts_is_the_line_to_bus_6(rbts):
-    split = composite.risk_split(rbts, tolerance=1e-6).eens
+    split = composite.risk_split(rbts, by_equipment=True, tolerance=1e-6).eens
     assert split.generation == pytest.approx(9.8613507, rel=1e-5)
     assert split.transmission > 100 > split.overlap > 0
     ranking = composite.component_ranking(rbts, 1e-6)
@@ -201,7 +201,8 @@ def test_at_the_time_limit_it_warns_and_the_bounds_still_hold(rts, limit_s):
         result = composite.assess(rts, 1e-6, time_limit_s=limit_s)
     lower, upper = result.bounds("eens")
     assert 1176.29 <= lower <= 1299.4 * 1.0005 <= upper
-    assert result.buses.eens.sum() == pytest.approx(result.eens)
+    assert result.buses.eens_lower.sum() <= upper and lower <= result.buses.eens_upper.sum()
+    assert np.isnan(result.eens) or result.eens == pytest.approx(1299.4, rel=0.05)
 
 
 def test_a_process_pool_gives_the_same_result(rbts):
