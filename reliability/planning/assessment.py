@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from reliability.generation.assessment import assess_tables
 from reliability.model.checked import Checked
-from reliability.model.errors import InputError, choice
+from reliability.model.errors import InputError, choice, warn
 from reliability.model.system import System, arrays_of
 from reliability.planning.methods import Method, has_repair_times, method_for, sampler_for
 from reliability.planning.options import DEFAULT_LIMIT_S, FLOWS, Options, options_of
@@ -21,6 +21,7 @@ from reliability.results.bounded_result import SampleOpen
 from reliability.results.curves import NO_CHANGE
 from reliability.results.indices import Figure, customer_indices
 from reliability.results.result import Result, figure_of
+from reliability.runtime.budget import OutOfTime
 
 if TYPE_CHECKING:
     from reliability.composite.study import Study as BoundsStudy
@@ -199,7 +200,9 @@ def _sample_under_ac_flow(system: System, options: Options, method: str) -> Resu
     if choice(method, "method", METHODS) != "auto":
         raise InputError(f'method: {method!r} has no AC flow; method="auto" samples states with it')
     study = Study(arrays_of(system), "ac", options)
-    run = study.run(sys.maxsize)._replace(target_cv=options.precision, is_trial=False)
+    run = study.run(sys.maxsize)._replace(
+        target_cv=options.precision, is_trial=False, needs_lole=True
+    )
     with options.budget.shown_as("sampling"):
         result = run_ac_states(system, run, "any")
     result.notes = (Method("states", "AC", "no other method has it").note, *result.notes)
@@ -209,7 +212,8 @@ def _sample_under_ac_flow(system: System, options: Options, method: str) -> Resu
 def _with_time_order_on_request(result: Result, study: Study) -> Result:
     if has_repair_times(study.system, study.flow):
         options = study.options.for_later()
-        result.offer("lold", partial(_days_with_loss, study.system, study.flow, options))
+        lole = figure_of(result, "lole")
+        result.offer("lold", partial(_days_with_loss, study.system, study.flow, options, lole))
         years = _YearsOnRequest(study.system, study.flow, options)
         for name in customer_indices(study.system.customers):
             result.offer(name, partial(years.figure, name))
@@ -238,7 +242,14 @@ class _YearsOnRequest:
         return figure_of(self._result, name)
 
 
-def _days_with_loss(system: Checked, flow: str | None, options: Options) -> Figure:
+def _days_with_loss(system: Checked, flow: str | None, options: Options, lole: Figure) -> Figure:
+    """The LOLD, which is at least the ``lole``."""
     study = Study(system, flow, options.with_new_budget())
-    criterion = Criterion(study, Target("lold", math.inf))
-    return criterion.precise_curve(NO_CHANGE).index_after(NO_CHANGE, "lold")
+    days = len(system.timeline.days[0])
+    try:
+        curve = Criterion(study, Target("lold", math.inf)).precise_curve(NO_CHANGE)
+    except OutOfTime:
+        warn(f"The time limit came before the LOLD was found. {study.options.budget.how_to_repeat}")
+        return Figure(math.nan, lole.lower, days)
+    lold = curve.index_after(NO_CHANGE, "lold")
+    return (lold if math.isnan(lole.value) else lold.at_least(lole)).within(0.0, days)

@@ -76,7 +76,7 @@ def capacity_needed(
     unit : Unit, optional
         The capacity comes as whole copies of this unit, at its bus.
     precision : float
-        A sampled interval is narrowed to a tenth of this share of the peak load either side; under
+        A sampled interval is narrowed to a twentieth of this share of the peak load either side; under
         DC flow, to an eighth.
     seed, flow, time_limit_s, executor, max_samples
         As for :func:`assess`.

@@ -32,8 +32,8 @@ def closeness_for(precision: float) -> Closeness:
 
 
 def sample(study: Study, method: Method, precision: float) -> "SampledResult":
-    """Sample until the standard error of the EENS is that share of it, or the budget is spent."""
-    run = study.run(sys.maxsize)._replace(target_cv=precision, is_trial=False)
+    """Sample until the EENS has that relative standard error and the LOLE matches, or time is up."""
+    run = study.run(sys.maxsize)._replace(target_cv=precision, is_trial=False, needs_lole=True)
     return run_samples(study, method, run)
 
 

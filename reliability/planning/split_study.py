@@ -78,6 +78,8 @@ class SplitStudy:
             if total not in self._samples:
                 self._samples[total] = self._open_figures()
             study = self._study_of(part)
+            # Paired samples must be as many, so they outlast their share of the time if need be.
+            study.options.budget.is_strict = False
             run = study.run(self._samples[total].replicates, must_finish=True)
             self._samples[part] = run_samples(study, self._method, run, aimed_at=self._total)
         return self._samples[part]

@@ -380,7 +380,7 @@ def _up_to(found: Limit, most_mw: float) -> Limit:
 def wanted_mw(criterion: Criterion) -> float:
     """The width of a sampled interval of capacity. Under DC flow, samples cost far more."""
     study = criterion.study
-    share = study.options.precision / (4 if study.flow == "dc" else 5)
+    share = study.options.precision / (4 if study.flow == "dc" else 10)
     return share * study.peak_mw
 
 

@@ -25,8 +25,8 @@ class Run(NamedTuple):
 
     No run stops for its ``target_cv`` before it has ``least_replicates``. A run that ``is_trial``
     is a step of a search: it warns of nothing, and is given up once the budget is spent, unless it
-    ``must_finish`` and has but one block. The ``target_cv`` is a share of the EENS, or of
-    ``scale_mwh`` if that is more. A run that ``needs_lole`` goes on until that is about as precise.
+    ``must_finish`` and has but one block. The ``target_cv`` is a share of the EENS.
+    A run that ``needs_lole`` goes on until that is about as precise.
     """
 
     replicates: int
@@ -37,7 +37,6 @@ class Run(NamedTuple):
     least_replicates: int = 0
     is_trial: bool = False
     must_finish: bool = False
-    scale_mwh: float = 0.0
     needs_lole: bool = False
 
     @property
@@ -138,11 +137,11 @@ def _is_precise(totals: Totals, estimator: Estimator, run: Run) -> bool:
     if totals.replicates < run.least_replicates:
         return False
     eens = estimator.figures(totals)["eens"]
-    wanted_mwh = run.target_cv * max(eens.value, run.scale_mwh)
+    wanted_mwh = run.target_cv * eens.value
     if totals.by_channel.hits[ADDED if estimator.control else SYSTEM] >= LEAST_HITS:
         return eens.std_error <= wanted_mwh
     return (
-        bool(estimator.control or run.scale_mwh)
+        bool(estimator.control)
         and totals.replicates >= _LEAST_CONTROLLED
         and eens.upper - eens.lower <= 2 * wanted_mwh
     )

@@ -164,6 +164,9 @@ class SampledResult(Result):
             columns[f"{name}_std_error"] = fold_error(by_fold, self._totals.fold_sizes)
         return self._per_year(weak_point_table(inputs.network, by_limit, by_element))
 
+    def _by_fold(self, index: str) -> Floats:
+        return self._estimator.by_fold(self._totals, index)
+
     @property
     def monthly(self) -> pd.DataFrame:
         """The five main indices for each calendar month, from 1 to 12 in the mean of several years.
