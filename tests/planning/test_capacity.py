@@ -40,7 +40,7 @@ def test_under_dc_flow_the_capacity_needed_is_enough_and_no_more():
     }
     buses = {"name": [1, 2, 3], "peak_load_mw": [0, 40, 100], "priority": [1, 2, 3]}
     system = System([Unit(200, 0.001, 10, bus=1)], [140] * 24, buses, lines, years=1)
-    needed = planning.capacity_needed(system, eens_per_year=10).value
+    needed = planning.capacity_needed(system, eens_per_year=10, at="peaks").value
 
     def eens(mw):
         firm = [Unit(mw * 40 / 140, 0, bus=2), Unit(mw * 100 / 140, 0, bus=3)]

@@ -149,17 +149,18 @@ def two_towns():
 
 
 def test_credits_by_state_sampling_are_those_by_hand():
-    # A MW less of load, half of it at B, is saved while the plant is out, or else half with the line.
-    by_load = 0.1 + 0.9 * 0.05 / 2
-    by_hand = np.array([0.1, 0.1 + 0.9 * 0.05, 0.9 * 0.1]) / by_load
+    # A firm MW at B, the best bus, is used while the plant is out, or else the line.
+    by_best = 0.1 + 0.9 * 0.05
+    by_hand = np.array([0.1, by_best, 0.9 * 0.1]) / by_best
     candidates = {"name": ["A", "B", "coal"], "bus": ["A", "B", None], "like": [None, None, "coal"]}
     table = planning.candidate_credits(two_towns(), candidates)
     assert table["marginal"].to_numpy() == pytest.approx(by_hand, abs=0.02)
+    assert table["marginal_local"].tolist() == pytest.approx([1, 1, 0.9])
     assert (table["marginal_upper"] - table["marginal_lower"]).max() <= 0.04
 
 
 def test_a_system_with_one_more_unit_meets_the_same_sampled_states():
     system = two_towns()
-    found = planning.elcc(system, system.with_units([Unit(0.1, 0, bus="B")]))
+    found = planning.elcc(system, system.with_units([Unit(0.1, 0, bus="B")]), at="peaks")
     assert found.value == pytest.approx(0.1 * 0.145 / 0.1225, abs=0.01)
     assert found.upper - found.lower < 0.05

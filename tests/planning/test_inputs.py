@@ -148,7 +148,8 @@ def test_a_store_can_start_with_what_the_hours_before_leave_in_it():
     store = {"power_mw": 50, "energy_mwh": 100}
     system = System([Unit(100, 0)], [120, 100, 94, 94], storage=[store | {"warm_up_h": 3}])
     assert simulation.sequential(system, 2).eens == pytest.approx(20 - 12)
-    assert simulation.sequential(system.replace(storage=[store]), 2).eens == pytest.approx(20)
+    last_hour = system.replace(storage=[store | {"warm_up_h": 1}])
+    assert simulation.sequential(last_hour, 2).eens == pytest.approx(20 - 6)
 
 
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])

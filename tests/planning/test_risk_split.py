@@ -156,7 +156,7 @@ def test_a_part_without_risk_does_not_hold_up_the_split():
 
 
 def test_a_part_that_shows_no_loss_hides_no_more_than_the_total_may():
-    table = planning.risk_split(two_towns(plant_rate=0, storage=IDLE_STORE), precision=0.1)
+    table = planning.risk_split(two_towns(plant_rate=1e-12, storage=IDLE_STORE), precision=0.1)
     total = table.loc["total"]
     assert table.loc["generation", "eens"] == 0
     assert 0 < table.loc["generation", "eens_upper"] <= total["eens_upper"] - total["eens"]

@@ -76,11 +76,11 @@ def test_with_a_battery_the_interval_holds_the_target_under_other_random_numbers
     assert enough.eens < 200 < too_little.eens
 
 
-def test_across_a_tie_the_capacity_is_shared_like_the_load():
+def test_across_a_tie_the_capacity_can_be_shared_like_the_load():
     units = [Unit(60, 0.05, 20, bus="A")] * 3 + [Unit(40, 0.1, 20, bus="B")]
     tie = [{"from_bus": "A", "to_bus": "B", "rating_mw": 30, "forced_outage_rate": 0.01}]
     system = System(units, [150.0] * 8760, {"name": ["A", "B"], "peak_load_mw": [2, 1]}, tie)
-    needed = planning.capacity_needed(system, eens_per_year=900)
+    needed = planning.capacity_needed(system, eens_per_year=900, at="peaks")
 
     def eens(mw):
         more = system.with_units([Unit(mw * 2 / 3, 0, bus="A"), Unit(mw / 3, 0, bus="B")])

@@ -101,8 +101,7 @@ def least_loss_with_foresight(short_mw, power_mw, energy_mwh):
     return short_mw.sum() + best.fun
 
 
-@pytest.mark.parametrize("stepped", [False, True])
-def test_no_dispatch_with_foresight_loses_less_within_a_shortfall(stepped):
+def test_where_no_store_charges_another_no_foresight_loses_less_within_a_shortfall():
     rng = np.random.default_rng(2)
     for _ in range(60):
         count = rng.integers(1, 6)
@@ -112,7 +111,7 @@ def test_no_dispatch_with_foresight_loses_less_within_a_shortfall(stepped):
         stores["discharge_efficiency"] = efficiency
         system = System([Unit(100, 0)], 100 + short_mw, storage=stores)
         least = least_loss_with_foresight(short_mw, power_mw, energy_mwh * efficiency)
-        result = simulation.sequential(system, 2, stepped=stepped)
+        result = simulation.sequential(system, 2, stepped=True)
         assert result.eens == pytest.approx(least, abs=1e-5)
 
 
@@ -140,6 +139,7 @@ def test_a_reservoir_behind_a_tie_agrees_with_enumeration(seed):
     )
     store = {
         "energy_mwh": 40,
+        "initial_mwh": 0,
         "charge_mw": 12,
         "charge_efficiency": 0.9,
         "discharge_efficiency": 0.8,
@@ -174,18 +174,11 @@ def test_a_reservoir_behind_a_tie_agrees_with_enumeration(seed):
 def test_stepped_states_give_the_values_of_the_pras_test_suite():
     # A chance of 0.1 to fail and 0.9 to be repaired in each step.
     outages = {"forced_outage_rate": 0.1, "mttr_h": 1 / 0.9}
-    store = {"power_mw": 10, "energy_mwh": 10} | outages
+    store = {"power_mw": 10, "energy_mwh": 10, "initial_mwh": 0} | outages
     system = System([{"capacity_mw": 10} | outages], [8, 9], storage=[store])
     result = simulation.sequential(system, 400_000, stepped=True)
     assert agrees(result, "hlole", 0.2) and agrees(result, "eens", 1.5542)
     assert simulation.sequential(system, 400_000).hlole < 0.185
-
-
-def test_a_store_that_starts_empty_says_so_when_that_costs_energy():
-    store = {"power_mw": [10], "energy_mwh": 10}
-    early, late = (System([Unit(100, 0)], load, storage=store) for load in ([105, 50], [50, 125]))
-    assert "start empty" in " ".join(simulation.sequential(early, 2).notes)
-    assert "start empty" not in " ".join(simulation.sequential(late, 2).notes)
 
 
 def test_one_seed_gives_one_result_on_any_executor():

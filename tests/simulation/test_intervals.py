@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import reliability as rel
 from reliability import System, Unit, simulation
+from reliability.model.timeline import Timeline
 from reliability.simulation.estimation.peak_steps import daily_risk
 
 pytestmark = pytest.mark.filterwarnings("ignore:No loss was sampled")
@@ -104,5 +106,6 @@ def test_stores_are_levelled_by_the_power_at_which_they_can_empty():
 
 def test_rounding_error_does_not_pick_the_riskiest_step():
     """The second fold sees the two steps tie, so the first fold is counted at the likelier, step 0."""
-    risk = np.array([[0.0, 0.5], [0.3, 0.1 + 0.2]])
-    assert daily_risk(np.array([[0, 1]]), risk).low[0, 0] == 0
+    risk = sparse.csc_matrix([[0.0, 0.5], [0.3, 0.1 + 0.2]])
+    daily = daily_risk(Timeline(2, 12.0), risk, [np.array([2.0, 1.0])], None)
+    assert daily.chosen[0, 0] == 0

@@ -1,6 +1,7 @@
 """Steered days give the figures of plain simulation and of exact methods, for any system."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -191,7 +192,8 @@ def test_a_run_that_the_clock_cut_short_can_be_repeated():
     system = ONE_BUS.replace(load=220 * SHAPE)
     with pytest.warns(rel.ReliabilityWarning, match=r"max_samples=\d+"):
         cut = rel.assess(system, precision=1e-4, time_limit_s=0.3)
-    with pytest.warns(rel.ReliabilityWarning, match=f"max_samples={cut.replicates}"):
-        again = rel.assess(system, precision=1e-4, max_samples=cut.replicates)
+    count = int(re.search(r"max_samples=(\d+)", " ".join(cut.notes))[1])
+    with pytest.warns(rel.ReliabilityWarning, match=f"max_samples={count}"):
+        again = rel.assess(system, precision=1e-4, max_samples=count)
     assert again.eens == cut.eens
     assert f"{cut.replicates:,} days, seed 0" in cut.title

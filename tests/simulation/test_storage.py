@@ -64,6 +64,7 @@ def test_storage_with_outages_equals_enumeration():
         "power_mw": [40],
         "energy_mwh": 70,
         "efficiency": 0.8,
+        "initial_mwh": 0,
         "forced_outage_rate": 0.1,
         "mttr_h": 1e9,
     }
@@ -93,7 +94,7 @@ def test_a_store_charges_and_helps_only_as_far_as_the_line_allows():
         system = System(
             [Unit(100, 0, bus=1)],
             [45, 70],
-            storage={"power_mw": [30], "energy_mwh": 30, "bus": bus},
+            storage={"power_mw": [30], "energy_mwh": 30, "initial_mwh": 0, "bus": bus},
         )
         return simulation.sequential(on_a_line(system, rating_mw=50), 2).eens
 
