@@ -48,9 +48,9 @@ class Line(NamedTuple):
 import numpy as np
 from kernel import total
 from records import Limits, Line
-from reliability.runtime.compiling import always_announce_compiling
+from reliability.runtime.compiling import always_announce_progress
 
-always_announce_compiling()
+always_announce_progress()
 print(total(Line(Limits(low=10, high=20), np.array([1, 2, 3])[:2])))
 """,
 }

@@ -20,7 +20,7 @@ from reliability.model.errors import InputError
 from reliability.model.summary import summary
 from reliability.model.system import arrays_of
 from reliability.results.text import WIDTH, align_columns
-from reliability.runtime.compiling import always_announce_compiling
+from reliability.runtime.compiling import always_announce_progress
 from reliability.runtime.extras import MissingExtra
 
 _OPTIONS = list(dict.fromkeys(name for names in METHODS.values() for name in names))
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     0
     """
     arguments = parser().parse_args(argv)
-    always_announce_compiling()
+    always_announce_progress()
     # The command owns its process and has one thread, so it may collect the warnings.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rel.ReliabilityWarning)

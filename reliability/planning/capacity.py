@@ -77,7 +77,7 @@ def capacity_needed(
         The capacity comes as whole copies of this unit, at its bus.
     precision : float
         A sampled interval is narrowed to a twentieth of this share of the peak load either side; under
-        DC flow, to an eighth.
+        DC flow and for limits on bad years, to an eighth.
     seed, flow, time_limit_s, executor, max_samples
         As for :func:`assess`.
 

@@ -24,6 +24,8 @@ _LEAST_GROWTH = 1.3
 _UNDECIDED_GROWTH = 4.0
 # An interval that keeps this share of its width, though the samples have doubled, is on a level risk.
 _LEVEL = 0.85
+# If it is also too wide to use, it is given up at so many times the error.
+_HOPELESS = 5
 # An interval is wanted this many points of the grid wide.
 _POINTS = 10
 # On a risk with bounds, a search ends on steps of this share of the peak: a kW in 2,500 MW. Finer ones
@@ -57,6 +59,8 @@ class Question(NamedTuple):
     most_growth: float = 12
     # Where a verdict turns. An interval that holds this amount is not narrow enough.
     turning_mw: float = math.nan
+    # Below that amount, an interval is not narrow enough either until the risk has this standard error.
+    most_error: float = math.inf
 
 
 def reach_mw(study: Study) -> float:
@@ -127,15 +131,20 @@ def _narrow_by_sampling(study: Study, question: Question, must_answer: bool) -> 
         # Where the risk is level, more samples cannot narrow the interval.
         is_level = width_mw > _LEVEL * last_width_mw
         least_error = question.wanted_error * (2 if is_level else 1)
+        if is_level and width_mw > question.usable_mw:
+            least_error *= _HOPELESS
         is_undecided = found.lower < question.turning_mw <= found.upper
-        is_narrow = width_mw <= question.wanted_mw and not is_undecided
+        excess_error = 0.0
+        if found.value < question.turning_mw and math.isfinite(found.relative_error):
+            excess_error = found.relative_error / question.most_error
+        is_narrow = width_mw <= question.wanted_mw and not is_undecided and excess_error <= 1
         if is_narrow or (is_fine and found.relative_error <= least_error):
             return
 
         # The noise falls with the root of the samples. Grow them until either aim would be reached.
         noise_mw = max(width_mw - grid_mw, grid.step_mw)
         wanted_noise_mw = max(question.wanted_mw - min(grid_mw, 2 * finest_mw), finest_mw)
-        growth = (noise_mw / wanted_noise_mw) ** 2
+        growth = max(noise_mw / wanted_noise_mw, excess_error) ** 2
         if is_undecided:
             growth = max(growth, _UNDECIDED_GROWTH)
         growth = min(growth, (found.relative_error / question.wanted_error) ** 2)

@@ -35,8 +35,8 @@ _TELLING_GAP = 0.1
 LOCAL_CREDITS = (
     "The network keeps some power from where load is lost. Marginal and average credits are against "
     "firm capacity where it helps most. Local credits, and so the accredited capacity, are against firm "
-    "capacity at the group's own buses. A reserve margin is over the whole system's peak, and does not "
-    "say where capacity is lacking."
+    "capacity at the group's own buses. The margin needed is for today's plants where they stand, with "
+    "every load scaled alike, so the gap between the margins overstates the capacity needed."
 )
 
 

@@ -321,6 +321,8 @@ def spare_load(criterion: Criterion, most_mw: float, placement: Placement) -> It
         wanted_error=_search_error(criterion),
         usable_mw=_USABLE_SHARE * study.peak_mw,
         turning_mw=0.0,
+        # Capacity that is put back is judged by a study of this precision, so is found as precisely.
+        most_error=math.inf if _is_costly(criterion) else criterion.wanted_error,
     )
     return narrow(study, question)
 
@@ -378,12 +380,16 @@ def _up_to(found: Limit, most_mw: float) -> Limit:
 
 
 def wanted_mw(criterion: Criterion) -> float:
-    """The width of a sampled interval of capacity. Under DC flow, samples cost far more."""
+    """The width of a sampled interval of capacity."""
     study = criterion.study
-    share = study.options.precision / (4 if study.flow == "dc" else 10)
+    share = study.options.precision / (4 if _is_costly(criterion) else 10)
     return share * study.peak_mw
 
 
 def _search_error(criterion: Criterion) -> float:
-    is_costly = criterion.target.needs_whole_years or criterion.study.flow == "dc"
-    return criterion.wanted_error if is_costly else criterion.wanted_error / 2
+    return criterion.wanted_error if _is_costly(criterion) else criterion.wanted_error / 2
+
+
+def _is_costly(criterion: Criterion) -> bool:
+    """Whole years, and samples under DC flow, cost far more than others."""
+    return criterion.target.needs_whole_years or criterion.study.flow == "dc"

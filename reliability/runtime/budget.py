@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from reliability.runtime.compiling import compiling_s
-from reliability.runtime.executors import ProgressBar, progress_bar
+from reliability.runtime.executors import ProgressBar, announce, progress_bar
+
+# Work that is under way may pass a time limit by this share.
+_GRACE = 0.15
 
 
 class Deadline:
@@ -57,12 +60,14 @@ class Budget:
         self.has_sampled = False
         self.stopped_at: int | None = None
         self._asked_at: int | None = None
+        self._asked_s = 0.0
         self._bar: ProgressBar | None = None
 
     @contextmanager
     def shown_as(self, description: str) -> Iterator[None]:
         """Have a terminal show the samples that go to one part of the study."""
         outer = self._bar
+        announce(description, self.deadline.elapsed_s)
         with progress_bar(description, None, " samples", waited_s=self.deadline.elapsed_s) as bar:
             self._bar = bar
             try:
@@ -84,10 +89,17 @@ class Budget:
         # One count gets one answer, however often it is asked and however much time passes.
         is_new_count = self.samples != self._asked_at
         self._asked_at = self.samples
-        is_over = self.samples >= self.max_samples or self.deadline.has_passed
+        is_over = self.samples >= self.max_samples or (is_new_count and self._would_overrun())
         if self.stopped_at is None and is_new_count and is_over:
             self.stopped_at = self.samples
         return self.stopped_at is not None
+
+    def _would_overrun(self) -> bool:
+        """Whether the time is up, or would be by far after as much work again as since the last count."""
+        deadline = self.deadline
+        last_s = self._asked_s
+        self._asked_s = deadline.elapsed_s
+        return deadline.has_passed or 2 * self._asked_s - last_s > (1 + _GRACE) * deadline.limit_s
 
     @property
     def how_to_repeat(self) -> str:

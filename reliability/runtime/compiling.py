@@ -52,9 +52,13 @@ def compiling_s() -> float:
     return sum(_first_calls_s)
 
 
-def always_announce_compiling() -> None:
-    """Have the present stderr told of compiling, though it may be a pipe or a log."""
+def always_announce_progress() -> None:
+    """Have the present stderr told of compiling and of long work, though it may be a pipe or a log."""
     _listeners.add(sys.stderr)
+
+
+def is_listening() -> bool:
+    return sys.stderr in _listeners
 
 
 def by_record(kernels: Mapping[type, Callable[..., _R]]) -> Callable[..., _R]:
@@ -131,5 +135,5 @@ def _link(function: FunctionType) -> FunctionType:
 @cache
 def _say_compiling() -> None:
     """Tell a terminal, once, that a kernel was not found on disk."""
-    if sys.stderr is not None and (sys.stderr in _listeners or sys.stderr.isatty()):
+    if sys.stderr is not None and (is_listening() or sys.stderr.isatty()):
         print("reliability: compiling, which only a first run needs ...", file=sys.stderr)

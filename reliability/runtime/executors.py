@@ -1,11 +1,14 @@
 """Running tasks in order, here or on an executor, with a progress bar on long runs."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future
 from itertools import islice
 from typing import Protocol, Self, TypeVar
+
+from reliability.runtime.compiling import is_listening
 
 _PATIENCE_S = 2.0
 _Task = TypeVar("_Task")
@@ -51,6 +54,12 @@ class ProgressBar(Protocol):
     def __enter__(self) -> Self: ...
 
     def __exit__(self, *error: object) -> None: ...
+
+
+def announce(description: str, waited_s: float) -> None:
+    """Tell a pipe or a log, which shows no bar, what a long study has come to."""
+    if waited_s > _PATIENCE_S and is_listening() and not sys.stderr.isatty():
+        print(f"reliability: {description} ... ({waited_s:.0f} s)", file=sys.stderr, flush=True)
 
 
 def progress_bar(

@@ -12,8 +12,8 @@ from reliability.results.curves import NO_CHANGE, Change, Pockets
 from reliability.results.indices import Figure
 from reliability.simulation.estimation.intervals import NOTHING_SEEN, estimate
 from reliability.simulation.estimation.tail_risk import quantile_of_years, share_of_years
-from reliability.simulation.replays.pockets import pockets_in_time
-from reliability.simulation.replays.replay import SampledCurve, Trial, is_harsher
+from reliability.simulation.replays.pockets import no_pockets
+from reliability.simulation.replays.replay import SampledCurve, Trial, is_harsher, replay
 from reliability.simulation.runs import Run, in_blocks, run_blocks
 from reliability.simulation.time_order.chronicle import EXTREMES, SUMMED, chronicle_of
 from reliability.simulation.time_order.passes import Passes
@@ -60,9 +60,9 @@ class BadYearCurve(SampledCurve):
     def pockets(self, change: Change = NO_CHANGE) -> Pockets:
         """Those of the passes that have a bad year."""
         bad = np.flatnonzero(self._are_bad(self._index_by_year(change)).any(axis=1))[:_MOST_PRICED]
-        return pockets_in_time(
-            self._simulator.after(change), self._passes, self.run, bad, self._bus
-        )
+        simulator = self._simulator.after(change).with_prices()
+        parts = replay(simulator, self._passes, self.run, bad, self._bus).pockets
+        return Pockets.join([no_pockets(simulator.inputs.network), *parts])
 
     def quantile(self, level: float) -> Figure:
         """The index that a share ``level`` of the years stay within, as the system is."""

@@ -5,27 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Floats
 from reliability.network.topology import Network
 from reliability.results.curves import Pockets
 from reliability.simulation.availability import Shortfalls
 from reliability.simulation.estimation.estimates import single_bus_risk
 from reliability.simulation.inputs import Inputs
-from reliability.simulation.runs import Run, blocks, in_blocks, run_blocks
+from reliability.simulation.runs import Run, blocks, run_blocks
 from reliability.simulation.state_sampling import block_size
 from reliability.simulation.states import importance
 from reliability.simulation.states.evaluation import Evaluator
-from reliability.simulation.time_order.simulator import Sampler, Simulator
+from reliability.simulation.time_order.simulator import Losses, Simulator
 
 
-def pockets_in_time(
-    simulator: Simulator, sampler: Sampler, run: Run, numbers: Ints, bus: int | None
-) -> Pockets:
-    """Those of the system or of a ``bus``, in the samples in time order with these numbers."""
-    priced = replace(simulator, inputs=replace(simulator.inputs, records_prices=True))
-    job = partial(_of_histories, priced, sampler, run.stream, bus)
-    parts = run_blocks(job, in_blocks(numbers, sampler.block_size), run)
-    return Pockets.join([_none(simulator.inputs.network), *parts])
+def pockets_of(simulator: Simulator, losses: Losses, bus: int | None) -> Pockets:
+    """Those of the system or of a ``bus``, in weighted samples in time order that have prices."""
+    # Put-off demand that lapses counts as a shortfall of one hour.
+    hours = losses.weights.energy_h
+    return Pockets.join([_pockets(simulator.inputs.network, losses.found, hours, bus)])
 
 
 def pockets_of_states(inputs: Inputs, run: Run, bus: int | None) -> Pockets:
@@ -35,17 +32,6 @@ def pockets_of_states(inputs: Inputs, run: Run, bus: int | None) -> Pockets:
     return Pockets.join(
         list(run_blocks(job, list(blocks(run.replicates, block_size(inputs))), run))
     )
-
-
-def _of_histories(
-    simulator: Simulator, sampler: Sampler, seed: int, bus: int | None, numbers: Ints
-) -> Pockets:
-    parts = []
-    for drawn in sampler.losses(simulator, seed, numbers):
-        losses = drawn.with_step_weights(simulator.timeline)
-        # Put-off demand that lapses counts as a shortfall of one hour.
-        parts.append(_pockets(simulator.inputs.network, losses.found, losses.weights.energy_h, bus))
-    return Pockets.join(parts)
 
 
 def _of_states(
@@ -71,6 +57,6 @@ def _pockets(network: Network, found: Shortfalls, hours: Floats, bus: int | None
     return Pockets((found.price > 0) * is_bus * 1.0, own_h, hours * shed_mw[:, bus], is_bus)
 
 
-def _none(network: Network) -> Pockets:
+def no_pockets(network: Network) -> Pockets:
     nowhere = np.zeros(network.size, dtype=bool)
     return Pockets(np.zeros((0, network.size)), np.zeros(0), np.zeros(0), nowhere)

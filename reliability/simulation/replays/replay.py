@@ -5,6 +5,7 @@ from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,7 +26,7 @@ from reliability.simulation.estimation.intervals import (
 from reliability.simulation.estimation.peak_steps import daily_risk, net_loads_mw
 from reliability.simulation.estimation.sums import SYSTEM, by_fold_and_step
 from reliability.simulation.inputs import Inputs, inputs_for, network_to_sample
-from reliability.simulation.replays.pockets import pockets_in_time, pockets_of_states
+from reliability.simulation.replays.pockets import no_pockets, pockets_of, pockets_of_states
 from reliability.simulation.runs import Run, in_blocks, run_blocks
 from reliability.simulation.state_sampling import sum_states
 from reliability.simulation.time_order.chronicle import SUMMED
@@ -156,6 +157,8 @@ class Replayed(NamedTuple):
     row_hours: Floats
     # Some of the shortfalls' depths, which show whether the risk has jumps.
     depth_mw: Floats
+    # Those of each block, if prices are recorded.
+    pockets: list[Pockets]
 
     def values(self, index: str) -> Floats:
         return self.sums[:, SUMMED.index(index)]
@@ -182,10 +185,11 @@ class ReplayCurve(SampledCurve):
         bus: int | None = None,
     ) -> None:
         super().__init__(index, run)
-        self._simulator = simulator
+        self._simulator = (
+            simulator.with_prices() if simulator.inputs.network.size > 1 else simulator
+        )
         self._sampler = sampler
         self._bus = bus
-        self._channel = simulator.channel_of(bus)
         # After each change, how many samples have been replayed, and their outcome.
         self._replays: dict[Change, tuple[int, Replayed]] = {}
         self._among: Ints | None = None
@@ -212,9 +216,9 @@ class ReplayCurve(SampledCurve):
 
     def pockets(self, change: Change = NO_CHANGE) -> Pockets:
         self.trial(change)
-        lossy = self._replays[change][1].numbers
-        simulator = self._simulator.after(change)
-        return pockets_in_time(simulator, self._sampler, self.run, lossy, self._bus)
+        return Pockets.join(
+            [no_pockets(self._simulator.inputs.network), *self._replays[change][1].pockets]
+        )
 
     def is_smooth(self) -> bool:
         for _, replayed in reversed(self._replays.values()):
@@ -226,7 +230,7 @@ class ReplayCurve(SampledCurve):
 
     def _replay(self, change: Change, numbers: Ints) -> Replayed:
         simulator = self._simulator.after(change)
-        return replay(simulator, self._sampler, self.run, numbers, self._channel)
+        return replay(simulator, self._sampler, self.run, numbers, self._bus)
 
     def _candidates(self, change: Change, first: int) -> Ints:
         """The samples from ``first`` on, but for those that lost nothing after a harsher change."""
@@ -285,19 +289,20 @@ class ReplayCurve(SampledCurve):
 
 
 def replay(
-    simulator: Simulator, sampler: Sampler, run: Run, numbers: Ints, channel: int = SYSTEM
+    simulator: Simulator, sampler: Sampler, run: Run, numbers: Ints, bus: int | None = None
 ) -> Replayed:
     """Simulate the samples with these numbers, which are in order."""
-    job = partial(_replay_block, simulator, sampler, run.stream, channel)
+    job = partial(_replay_block, simulator, sampler, run.stream, bus)
     nothing = Replayed(
-        numbers[:0], np.zeros((0, len(SUMMED))), numbers[:0], np.zeros(0), np.zeros(0)
+        numbers[:0], np.zeros((0, len(SUMMED))), numbers[:0], np.zeros(0), np.zeros(0), []
     )
     return _join([nothing, *run_blocks(job, in_blocks(numbers, sampler.block_size), run)])
 
 
 def _replay_block(
-    simulator: Simulator, sampler: Sampler, seed: int, channel: int, numbers: Ints
+    simulator: Simulator, sampler: Sampler, seed: int, bus: int | None, numbers: Ints
 ) -> Replayed:
+    channel = simulator.channel_of(bus)
     parts = []
     for drawn in sampler.losses(simulator, seed, numbers):
         losses = drawn.with_step_weights(simulator.timeline)
@@ -311,10 +316,12 @@ def _replay_block(
             row_place=place,
             row_hours=np.bincount(row, hours[hours > 0], len(place)).astype(float),
             depth_mw=losses.found.shed_mw[:_DEPTHS, SYSTEM].copy(),
+            pockets=[pockets_of(simulator, losses, bus)] if simulator.inputs.records_prices else [],
         )
         parts.append(part)
     return _join(parts)
 
 
 def _join(parts: list[Replayed]) -> Replayed:
-    return Replayed._make(map(np.concatenate, zip(*parts, strict=True)))
+    *arrays, pockets = zip(*parts, strict=True)
+    return Replayed._make([*map(np.concatenate, arrays), list(chain.from_iterable(pockets))])

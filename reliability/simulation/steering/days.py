@@ -2,7 +2,8 @@
 
 The lead-in starts with the stores empty. No store then ever holds more than it would after any true
 past, and no less load is lost. So a day that loses nothing is right, and so is all that follows once
-every store has been full at the same time. Any other day is simulated again from further back.
+every store has been full at the same time. So is a day that loses as much after a start with full
+stores. Any other day is simulated again from further back.
 """
 
 import math
@@ -36,6 +37,9 @@ _AIM_STREAM = 1
 _MAX_TRANSITIONS = 2e6
 # Following a unit's outage rate through a step takes this share of the time of a transition.
 _WORK_PER_RATE = 0.05
+_NEAR_RENEWAL_H = 7 * 24.0
+# Losses that differ by this share are the same but for rounding.
+_ALIKE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +96,7 @@ class SteeredDays:
         weight = np.zeros(len(numbers))
         work = 0.0
         waiting = np.arange(len(numbers))
-        for lead in _lead_ins(simulator):
-            first_step = np.maximum(latest_start - lead, 0)
+        for first_step in _first_steps(simulator, latest_start):
             again = []
             for batch in self._batches(waiting, end_step - first_step):
                 windows = Windows(
@@ -106,10 +109,16 @@ class SteeredDays:
                 periods, found = self._simulate(simulator, seed, windows)
                 work += self._work(simulator, periods)
                 calls_known = _calls_are_known(simulator, periods, found, day_start[batch])
-                found = _rows_of_day(
-                    found, day_start[batch], simulator.timeline.days[1][day[batch]]
-                )
+                day_end = simulator.timeline.days[1][day[batch]]
+                found = _rows_of_day(found, day_start[batch], day_end)
                 is_unsure = _depends_on_past(simulator, periods, found, day_start[batch])
+                if is_unsure.any() and simulator.loses_more_with_load:
+                    from_full = _from_full_stores(simulator, periods, is_unsure)
+                    best = _rows_of_day(
+                        _shortfalls(simulator, from_full), day_start[batch], day_end
+                    )
+                    work += from_full.dispatches.sum() * simulator.work_per_dispatch
+                    is_unsure &= ~_lose_alike(found, best, len(batch))
                 is_unsure[found.replicate[~calls_known[found.replicate]]] = True
                 # What came the instant before the first step depends on the stores after the last.
                 needs_end = _is_short_from_start(simulator, periods, found)
@@ -156,7 +165,7 @@ class SteeredDays:
         aimed = self.tilts.level[windows.aim]
         periods = periods._replace(level=np.where(aimed < 0, periods.level, aimed))
         warm_up(simulator, periods, seed, windows.number)
-        return periods, Shortfalls.join([found for _, found in simulator.shortfalls(periods)])
+        return periods, _shortfalls(simulator, periods)
 
     def _density(self, simulator: Simulator, periods: Periods, day: Ints, chosen: Ints) -> Floats:
         chains = simulator.inputs.bulk.chains
@@ -179,19 +188,53 @@ class SteeredDays:
         return float(work + periods.dispatches.sum() * simulator.work_per_dispatch)
 
 
-def _lead_ins(simulator: Simulator) -> Iterator[int]:
-    """Ever longer lead-ins, in steps. Each starts just before midnight, when stores can fill."""
+def _first_steps(simulator: Simulator, latest_start: Ints) -> Iterator[Ints]:
+    """The starts of ever longer lead-ins. Each is just before midnight, when stores can fill."""
     timeline = simulator.timeline
-    has_stores = len(simulator.inputs.stores.bus) > 0
+    stores = simulator.inputs.stores
     # More in one store may leave less in another where a limit spans several pairs of buses.
-    if simulator.screen.by_bus or not has_stores:
-        yield 1
+    if simulator.screen.by_bus or not len(stores.bus):
+        yield np.maximum(latest_start - 1, 0)
         lead = max(1, round(24 / timeline.step_h))
+        renewal = stores.budgets.renewal[simulator.inputs.bulk.units.run[latest_start]]
+        renewal = np.minimum(renewal, latest_start)
         while lead < timeline.steps / 2:
-            yield lead + 1
+            # A budget is known only from its start, so a lead-in goes back beyond one that is near.
+            is_near = latest_start - renewal <= max(_NEAR_RENEWAL_H / timeline.step_h, 3 * lead)
+            yield np.maximum(np.where(is_near, renewal, latest_start) - lead - 1, 0)
             lead *= 3
     while True:
-        yield timeline.steps
+        yield np.zeros_like(latest_start)
+
+
+def _shortfalls(simulator: Simulator, periods: Periods) -> Shortfalls:
+    return Shortfalls.join([found for _, found in simulator.shortfalls(periods)])
+
+
+def _from_full_stores(simulator: Simulator, periods: Periods, chosen: Bools) -> Periods:
+    """The ``chosen`` periods with the highest levels that a past could leave. The others have no steps."""
+    stores = simulator.inputs.stores
+    energy_mwh = [stores.energy_mwh.of_row(r, periods.first_step) for r in range(len(stores.bus))]
+    return periods._replace(
+        end_step=np.where(chosen, periods.end_step, periods.first_step),
+        initial_mwh=np.where(stores.can_fill, np.transpose(energy_mwh), stores.initial_mwh),
+        known_from=np.full(len(chosen), np.inf),
+        dispatches=np.zeros(len(chosen), dtype=np.int64),
+    )
+
+
+def _lose_alike(one: Shortfalls, other: Shortfalls, count: int) -> Bools:
+    """By period, whether two runs lose the same energy, for the same time, in every channel."""
+
+    def sums(found: Shortfalls) -> Floats:
+        # The last channel is that of a single bus without stores.
+        shed_mw = found.shed_mw[:, :-1]
+        by_row = np.hstack([shed_mw, shed_mw > 0]) * (found.end - found.start)[:, None]
+        by_period = np.zeros((count, by_row.shape[1]))
+        np.add.at(by_period, found.replicate, by_row)
+        return by_period
+
+    return np.asarray(np.isclose(sums(one), sums(other), rtol=_ALIKE, atol=0).all(axis=1))
 
 
 def _rows_of_day(found: Shortfalls, first_step: Ints, last_step: Ints) -> Shortfalls:

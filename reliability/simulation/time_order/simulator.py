@@ -131,6 +131,10 @@ class Simulator:
         )
         return Simulator(replace(self.inputs, bulk=bulk), screen, multipliers)
 
+    def with_prices(self) -> "Simulator":
+        """The same, with each shortfall to record the prices of the buses."""
+        return replace(self, inputs=replace(self.inputs, records_prices=True))
+
     def levels(self, seed: int, numbers: Ints) -> Ints:
         """The level of the forecast that each sample draws."""
         chances = self.inputs.network.system.weights

@@ -15,7 +15,8 @@ class Budgets(NamedTuple):
     """``number`` is a store's energy budget by run, or -1; ``mwh`` is by budget and alternative.
 
     ``cumulative`` sums the probabilities of each store's alternatives. By budget, ``end_step`` is the
-    step after its window, and ``power_mw`` the unit's highest capacity within it.
+    step after its window, and ``power_mw`` the unit's highest capacity within it. By run, ``renewal``
+    is the step at which the oldest of its budgets began; without any, the step after the load.
     """
 
     number: Ints
@@ -23,6 +24,7 @@ class Budgets(NamedTuple):
     cumulative: Floats
     end_step: Ints
     power_mw: Floats
+    renewal: Ints
 
 
 class Stores(NamedTuple):
@@ -115,6 +117,7 @@ def _budgets(network: Network, run: Ints, stores: int) -> Budgets:
     number = np.full((run[-1] + 1, stores), -1)
     cumulative = np.ones((stores, most))
     mwh: list[Floats] = []
+    renewal = np.full(len(number), len(run))
     end_step: list[int] = []
     power_mw: list[float] = []
     for store, (unit, alternatives) in enumerate(outcomes.items()):
@@ -124,7 +127,9 @@ def _budgets(network: Network, run: Ints, stores: int) -> Budgets:
         for rows in np.array([own for _, own in alternatives]).T:
             start = limits.windows.start[rows[0]]
             end = limits.windows.end[rows[0]]
-            number[run[start] : run[end - 1] + 1, store] = len(mwh)
+            runs = slice(run[start], run[end - 1] + 1)
+            number[runs, store] = len(mwh)
+            renewal[runs] = np.minimum(renewal[runs], start)
             mwh.append(np.resize(limits.energy_mwh[rows], most))
             end_step.append(end)
             power_mw.append(capacity_mw[start:end].max())
@@ -134,4 +139,5 @@ def _budgets(network: Network, run: Ints, stores: int) -> Budgets:
         cumulative=cumulative,
         end_step=np.array(end_step, dtype=np.int64),
         power_mw=np.array(power_mw, dtype=float),
+        renewal=renewal,
     )
