@@ -1,4 +1,6 @@
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -33,3 +35,12 @@ def rts_gmlc():
     if not folder.is_dir():
         pytest.skip("the RTS-GMLC files are not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def real_systems():
+    """The module that builds systems on public data."""
+    path = Path(__file__).parents[2] / "shared" / "real_systems.py"
+    if not path.is_file():
+        pytest.skip("the public data are not beside the checkout")
+    return SimpleNamespace(**runpy.run_path(str(path)))

@@ -56,7 +56,7 @@ _HLOLE, _EENS, _FLOL, _LOLE, _LOLD = map(
 # A LOLE has no value if more than this share of it is a correction.
 _MOST_ADDED = 0.05
 # A LOLE is wanted within this many times the standard error that is wanted of the EENS.
-_LOLE_OVER_EENS = 2.5
+_LOLE_OVER_EENS = 2.0
 _OF_BUSES_ONLY = [name for name in QUANTITIES if name.startswith("isolation_")]
 _NOTHING = Figure.exactly(0)
 
