@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from reliability.model.arrays import Floats, Ints
-from reliability.planning.pocket_model import PocketModel, next_firm_mw
+from reliability.planning.pocket_model import FittedModel, PocketModel, next_firm_mw
 from reliability.planning.study import Study
 from reliability.results.curves import Change, Pockets, RiskCurve, firm_capacity
 from reliability.results.indices import Figure
@@ -25,8 +25,9 @@ from reliability.runtime.budget import OutOfTime
 # The model of the pockets has at most so many buses, and takes at most so many steps.
 _MOST_BUSES = 150
 _MOST_STEPS = 10
-# It has settled once a step moves this share of the MW.
+# It has settled once a step moves this share of the MW, and changes their total by this share of a depth.
 _SETTLED = 0.05
+_SETTLED_DEPTHS = 0.25
 # Samples are drawn again once the risk that they show has a standard error of this share of it.
 _NOISY = 0.15
 # Slopes are measured at so many buses at most, in so many rounds, over a step of this share of a depth.
@@ -38,6 +39,8 @@ _EENS_STEP = 0.02
 # Totals that differ by less than this share are alike: if sampled, and if computed.
 _SAMPLED_TOLERANCE = 0.015
 _COMPUTED_TOLERANCE = 0.002
+# For the sake of a plainer placement, that share is given up of so many depths at most.
+_MOST_ADDED_DEPTHS = 3.0
 
 
 class Placement(NamedTuple):
@@ -145,6 +148,7 @@ class _Search:
         self._worth[named] = np.inf
         buses = np.union1d(buses, named).astype(np.int64)
         self._buses = buses[np.argsort(-self._worth[buses], kind="stable")]
+        self._fits: dict[int, FittedModel] = {}
 
     def _figures(self, firm_mw: Floats) -> list[Figure]:
         return [goal.excess(firm_capacity(firm_mw), self._aim) for goal in self._goals]
@@ -157,7 +161,6 @@ class _Search:
         buses = self._buses[:_MOST_BUSES]
         firm_mw = self._start_mw
         last_mw = np.zeros(len(firm_mw))
-        models: dict[int, PocketModel] = {}
         for _ in range(_MOST_STEPS):
             figures = self._aimed_figures(firm_mw)
             # Buses beyond those of the model keep no capacity, so the first step moves theirs.
@@ -166,26 +169,28 @@ class _Search:
                 pockets = goal.pockets(firm_capacity(firm_mw), self._aim)
                 if figure.value > 0 and len(pockets.hours):
                     model = PocketModel.of(pockets, goal.index, buses, own_mw)
-                    model = model.through(own_mw, figure.value)
-                    if place in models:
-                        model = model.after(models[place]).through(own_mw, figure.value)
-                    models[place] = model
+                    if place in self._fits:
+                        fit = self._fits[place].refitted(model, own_mw, figure.value)
+                    else:
+                        fit = FittedModel(model.through(own_mw, figure.value), own_mw)
+                    self._fits[place] = fit
+            models = [fit.model for fit in self._fits.values()]
             if not models:
                 return last_mw
             following_mw = np.zeros(len(firm_mw))
             if any(figure.value for figure in figures):
-                following_mw[buses] = next_firm_mw(
-                    list(models.values()), own_mw, self._depth_mw, total_mw
-                )
+                following_mw[buses] = next_firm_mw(models, own_mw, self._depth_mw, total_mw)
                 last_mw = firm_mw
             else:
                 # No loss is left to steer by, so the step went too far.
                 following_mw = (firm_mw + last_mw) / 2
             if not following_mw.any():
-                return self._first_mw(list(models.values()), buses)
+                return self._first_mw(models, buses)
             moved_mw = np.abs(following_mw - firm_mw).sum()
+            added_mw = (following_mw - firm_mw).sum()
             firm_mw = following_mw
-            if moved_mw <= _SETTLED * max(firm_mw.sum(), self._depth_mw):
+            is_near = abs(added_mw) <= _SETTLED_DEPTHS * self._depth_mw
+            if is_near and moved_mw <= _SETTLED * max(firm_mw.sum(), self._depth_mw):
                 break
         return firm_mw
 
@@ -298,6 +303,7 @@ class _Search:
     def plainest_share(self, firm_mw: Floats) -> Floats:
         """The even share, that of the start, or that of the MW without its crumbs, if they do as well."""
         total_mw = firm_mw.sum()
+        margin_mw = self._tolerance * min(total_mw, _MOST_ADDED_DEPTHS * self._depth_mw)
         risk = max(self._excess(firm_mw).max(), np.finfo(float).tiny)
         without_crumbs_mw = np.where(firm_mw > self._tolerance * total_mw, firm_mw, 0.0)
         for share in (self.even_share, self._start_mw, without_crumbs_mw):
@@ -306,9 +312,23 @@ class _Search:
             share = share / share.sum()
             if np.allclose(share * total_mw, firm_mw):
                 return np.asarray(share)
-            if is_within(self._excess((1 + self._tolerance) * total_mw * share).max(), risk):
+            tried_mw = (total_mw + margin_mw) * share
+            if self._seems_as_good(tried_mw, firm_mw) and is_within(
+                self._excess(tried_mw).max(), risk
+            ):
                 return np.asarray(share)
         return np.asarray(firm_mw / total_mw)
+
+    def _seems_as_good(self, tried_mw: Floats, firm_mw: Floats) -> bool:
+        """By the models. A sampled count alone is so noisy that a worse placement could pass."""
+        if not self._is_sampled or all(goal.index == "eens" for goal in self._goals):
+            return True
+        buses = self._buses[:_MOST_BUSES]
+        tried, found = (
+            max(fit.model.log_risk(mw[buses]) for fit in self._fits.values())
+            for mw in (tried_mw, firm_mw)
+        )
+        return tried <= found
 
 
 def _with_bus_at(firm_mw: Floats, bus: int, mw: float) -> Floats:

@@ -20,6 +20,10 @@ _LEAST_DEPTH_SHARE = 0.2
 # One step of the model may add so many mean depths at a bus, and take away so many.
 _MOST_ADDED = 2.5
 _MOST_TAKEN = 1.0
+# The least and the most that true slopes are taken to be, over those that the prices show.
+_STEEPNESS = (1.0, 4.0)
+# A smaller step in the log of the risk is lost in noise, and says nothing of the slope.
+_LEAST_TELLING_STEP = 0.2
 
 
 class PocketModel(NamedTuple):
@@ -50,10 +54,37 @@ class PocketModel(NamedTuple):
         """The model, scaled to give a risk with so many MW."""
         return self._replace(level=self.level + np.log(risk) - self.log_risk(firm_mw))
 
+    def steeper(self, factor: float, firm_mw: Floats) -> "PocketModel":
+        """The model with its slopes times a factor, and the same risk with so many MW."""
+        return PocketModel(self.level + (factor - 1) * self.slopes @ firm_mw, factor * self.slopes)
+
     def after(self, earlier: "PocketModel") -> "PocketModel":
         """With an earlier model at half its weight, which knows the pockets that have since been cured."""
         level = np.r_[self.level, earlier.level - np.log(2)]
         return PocketModel(level, np.vstack([self.slopes, earlier.slopes]))
+
+
+class FittedModel(NamedTuple):
+    """A goal's ``model``, as last fitted with ``firm_mw``. Its slopes are ``steepness`` times the prices'.
+
+    Capacity also spares the stores before a shortfall, which prices do not show. So the steepness is
+    learnt from how far the risk really moves in each step.
+    """
+
+    model: PocketModel
+    firm_mw: Floats
+    steepness: float = 1.0
+
+    def refitted(self, model: PocketModel, firm_mw: Floats, risk: float) -> "FittedModel":
+        """With the ``model`` and the ``risk`` of a new trial."""
+        before = self.model.log_risk(self.firm_mw)
+        foreseen = self.model.log_risk(firm_mw) - before
+        steepness = self.steepness
+        if abs(foreseen) > _LEAST_TELLING_STEP:
+            steepness = float(np.clip(steepness * (np.log(risk) - before) / foreseen, *_STEEPNESS))
+        earlier = self.model.steeper(steepness / self.steepness, self.firm_mw)
+        model = model.steeper(steepness, firm_mw).through(firm_mw, risk).after(earlier)
+        return FittedModel(model.through(firm_mw, risk), firm_mw, steepness)
 
 
 def next_firm_mw(

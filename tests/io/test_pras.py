@@ -60,16 +60,15 @@ def test_a_tie_keeps_its_direction_and_its_hours(tmp_path):
     assert lost_mwh(system) == pytest.approx(20 + 35)
 
 
-@pytest.mark.filterwarnings("ignore:.*empty")
 def test_a_store_may_charge_more_slowly_than_it_discharges(tmp_path):
     store = in_a("S", chargecapacity=2, dischargecapacity=10, energycapacity=50, **LOSSLESS)
     system = read(
         tmp_path, [[0], [0], [0], [20]], generators=in_a("G", capacity=10), storages=store
     )
+    assert system.storage["initial_mwh"].tolist() == [0]
     assert lost_mwh(system) == pytest.approx(10 - 3 * 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*empty")
 def test_a_generator_storage_holds_its_inflow_for_the_peak(tmp_path):
     limits = {"chargecapacity": 3, "dischargecapacity": 5, "energycapacity": 50, "inflow": 4}
     limits |= {"gridinjectioncapacity": 20, "gridwithdrawalcapacity": 0}

@@ -154,3 +154,10 @@ def test_the_gap_between_two_seasons_is_named(tmp_path):
     system = rel.System([rel.Unit(100, 0.1, 5)], pd.Series(50, winters[0].append(winters[1])))
     with pytest.warns(rel.ReliabilityWarning, match="gaps in time"):
         assert through_pras(tmp_path, system).period_h == 96
+
+
+def test_a_store_without_an_initial_energy_is_written_with_a_warning(tmp_path):
+    store = {"power_mw": 1, "energy_mwh": 2}
+    system = rel.System([rel.Unit(10, 0.1, 10)], [5] * 24, storage=[store])
+    with pytest.warns(UserWarning, match="PRAS starts each store empty"):
+        rel.io.write_pras(system, tmp_path / "case.pras")

@@ -163,7 +163,7 @@ def test_a_target_too_small_for_the_samples_is_not_found(rbts):
 
 def test_the_balkans_need_their_capacity_in_one_area(real_systems):
     system = System(**real_systems.balkans())
-    needed = planning.capacity_needed(system, precision=0.04)
+    needed = planning.capacity_needed(system)
     assert needed.by_bus["BG"] > 0.97 * needed.value
 
     def lole_bounds(share):
@@ -171,3 +171,17 @@ def test_the_balkans_need_their_capacity_in_one_area(real_systems):
         return rel.assess(system.with_units(firm), 0.03, seed=1).per_year.bounds("lole")
 
     assert lole_bounds(1)[0] <= 0.1 < lole_bounds(0.95)[0]
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_small_need_is_not_spread_if_one_area_needs_a_fifth_less(seed):
+    # At each bus in turn, the example needs about 62, 87 and 97 MW.
+    needed = planning.capacity_needed(rel.cases.example(), seed=seed)
+    assert needed.by_bus["North"] > 0.9 * needed.value
+
+
+def test_no_group_of_units_is_worth_more_than_its_mean_output():
+    # By Jensen's inequality, firm capacity of that size at the same buses loses less energy.
+    credits = planning.group_credits(rel.cases.example())
+    assert credits.loc["gas", "average"] < 0.96
+    assert credits.loc["coal", "average"] < 0.92

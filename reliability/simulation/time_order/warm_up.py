@@ -5,8 +5,7 @@ which a sample starts, so an outage that has drained a store goes on into the fi
 
 Most stores soon forget their past. They are simulated from ever further back, both from empty and from
 full, until the two runs end alike. The dispatch keeps the order of levels, so any past then ends there
-too (coupling from the past; Propp and Wilson 1996). A reservoir needs whole periods, which several
-samples share.
+too (coupling from the past). A reservoir needs whole periods, which several samples share.
 """
 
 import math
