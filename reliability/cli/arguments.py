@@ -6,6 +6,7 @@ from typing import Any
 
 from reliability.cli.files import add_file_flags
 from reliability.model.errors import InputError
+from reliability.model.findings import CONFIRMABLE
 
 # The flags that each method takes.
 METHODS = {
@@ -101,7 +102,7 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=list(METHODS),
-        help="default: generation, or auto for stores or AC flow; a distribution case needs none",
+        help="default: auto; generation leaves the network out; a distribution case needs none",
     )
     add("--tolerance", type=float, help="for composite; default: 0.01")
     add("--years", type=int, help="for simulation; default: 1000")
@@ -142,6 +143,19 @@ def _add_case(command: argparse.ArgumentParser) -> None:
     )
     add("--load-years", type=float, metavar="N", help="how many years the load stands for")
     add("--study-year", type=int, metavar="YEAR", help="keep what is in service in this year")
+    add(
+        "--maintenance",
+        choices=["plan", "none"],
+        help="schedule the units' maintenance_weeks, or state that there is none",
+    )
+    add(
+        "--confirmed",
+        action="extend",
+        nargs="+",
+        choices=list(CONFIRMABLE),
+        metavar="CHECK",
+        help="checks whose findings are meant; the error names them",
+    )
     add("--reserve-mw", type=float, metavar="MW", help="kept even while load is shed")
     add("--sharing", choices=["priority", "own_first", "proportional"], help="who sheds")
     add_file_flags(command)

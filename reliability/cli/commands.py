@@ -14,11 +14,12 @@ import pandas as pd
 import reliability as rel
 from reliability.cli.arguments import METHODS, TARGET_FLAGS, flag, given, parser, refuse
 from reliability.cli.files import describe_reading, with_flags
-from reliability.cli.opening import Case, open_case
+from reliability.cli.opening import Case, open_case, require_other_output
 from reliability.io.options import Log
 from reliability.model.errors import InputError
 from reliability.model.summary import summary
-from reliability.model.system import arrays_of
+from reliability.model.system import arrays_of, findings
+from reliability.results.result import as_shown
 from reliability.results.text import WIDTH, align_columns
 from reliability.runtime.compiling import always_announce_progress
 from reliability.runtime.extras import MissingExtra
@@ -88,10 +89,14 @@ def _run(arguments: argparse.Namespace, warned: Warned) -> None:
     if arguments.command == "example":
         _write_example(Path(arguments.folder))
         return
+    require_other_output(arguments)
     log = Log()
     case = open_case(arguments, log)
     if arguments.command == "check":
         print(_wrap(summary(case)), *describe_reading(log, warned()), sep="\n")
+        if isinstance(case, rel.System):
+            for finding in findings(case):
+                print(f"\nA study would refuse this. {_in_flags(str(finding))}")
         return
     if not isinstance(case, rel.System):
         if arguments.command in _PLANNING:
@@ -120,19 +125,13 @@ def _write_example(folder: Path) -> None:
     print(f"reliability plan {folder} --candidates {candidates}")
 
 
-def _method_of(system: rel.System, arguments: argparse.Namespace) -> str:
-    if arguments.command in _PLANNING:
-        return "auto"
-    if arguments.method is not None:
-        return str(arguments.method)
-    if arguments.flow == "ac" or arrays_of(system).needs_time_order:
-        return "auto"
-    return "generation"
+def _method_of(arguments: argparse.Namespace) -> str:
+    return getattr(arguments, "method", None) or "auto"
 
 
-def _options_of(system: rel.System, arguments: argparse.Namespace) -> dict[str, object]:
+def _options_of(arguments: argparse.Namespace) -> dict[str, object]:
     options = given(arguments, _OPTIONS)
-    method = _method_of(system, arguments)
+    method = _method_of(arguments)
     refuse([name for name in options if name not in METHODS[method]], f"--method {method}")
     if options.get("flow") == "ac" and (method != "auto" or arguments.command in _PLANNING):
         raise InputError("--flow ac is only for assess and report, by --method auto")
@@ -146,7 +145,7 @@ def _makes_plan(system: rel.System, arguments: argparse.Namespace) -> bool:
 
     Under AC flow there are no plans, so its report is of one assessment.
     """
-    if arguments.command == "report" and _method_of(system, arguments) == "auto":
+    if arguments.command == "report" and _method_of(arguments) == "auto":
         return arguments.flow != "ac" and bool(system.years or given(arguments, TARGET_FLAGS))
     return bool(arguments.command == "plan")
 
@@ -164,7 +163,7 @@ def _plan(system: rel.System, arguments: argparse.Namespace, warned: Warned) -> 
     as_json = getattr(arguments, "json", False)
     limits = given(arguments, TARGET_FLAGS)
     standard = targets_of(arrays_of(system), limits.pop("targets", None), limits)
-    study = Study.of(system, options_of(**_options_of(system, arguments)))  # type: ignore[arg-type]
+    study = Study.of(system, options_of(**_options_of(arguments)))  # type: ignore[arg-type]
     plan = make_plan(system, study, standard, announce=announce, at=getattr(arguments, "at", None))
     if as_json:
         print(_wrap(summary(system)), file=sys.stderr)
@@ -182,7 +181,7 @@ def _least_cost(system: rel.System, arguments: argparse.Namespace, warned: Warne
     refuse(list(given(arguments, ["at"])), "--candidates, which have their own buses")
     if candidates == "example" and not Path(candidates).is_file():
         candidates = rel.cases.example_candidates()
-    stated = given(arguments, (*TARGET_FLAGS, "voll_per_mwh")) | _options_of(system, arguments)
+    stated = given(arguments, (*TARGET_FLAGS, "voll_per_mwh")) | _options_of(arguments)
     best = rel.planning.least_cost(system, candidates, **stated)  # type: ignore[arg-type]
     if arguments.json:
         print(_wrap(summary(system)), file=sys.stderr)
@@ -207,7 +206,7 @@ def _outlook(system: rel.System, arguments: argparse.Namespace, warned: Warned) 
             )
             raise InputError(f"--peaks: {cause}") from None
     stated = given(arguments, (*TARGET_FLAGS, "peak", "at"))
-    table = rel.planning.outlook(system, peaks_mw, **stated, **_options_of(system, arguments))  # type: ignore[arg-type]
+    table = rel.planning.outlook(system, peaks_mw, **stated, **_options_of(arguments))  # type: ignore[arg-type]
     _write(system, table, arguments, warned)
     _print_warnings(warned())
     if arguments.json:
@@ -227,14 +226,14 @@ def _assess(case: Case, arguments: argparse.Namespace, warned: Warned) -> None:
     _print_warnings(warned())
     if getattr(arguments, "json", False):
         print(_wrap(summary(case)), *map(_wrap, result.notes), sep="\n", file=sys.stderr)
-        print(json.dumps(result.to_dict(), indent=2))
+        print(json.dumps(as_shown(result).to_dict(), indent=2))
     else:
         print(_wrap(summary(case)), result, sep="\n")
 
 
 def _assess_system(system: rel.System, arguments: argparse.Namespace) -> rel.Result:
-    method = _method_of(system, arguments)
-    options = _options_of(system, arguments)
+    method = _method_of(arguments)
+    options = _options_of(arguments)
     if method == "generation":
         result = rel.generation.assess(system)
         result.notes = (*result.notes, *arrays_of(system).network_left_out("--method auto"))

@@ -136,7 +136,7 @@ def _ring() -> rel.System:
     return rel.System(
         units=[rel.Unit(50, 0.1, 10, bus=bus) for bus in (1, 1, 2)],
         load=np.tile(_DAY_MW, 2),
-        buses={"name": [1, 2, 3], "peak_load_mw": [20, 30, 60]},
+        buses={"name": [1, 2, 3], "peak_load_mw": [20, 30, 60], "priority": [1, 2, 3]},
         branches=[{"from_bus": a, "to_bus": b, **line} for a, b in ((1, 2), (2, 3), (3, 1))],
     )
 

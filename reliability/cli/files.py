@@ -158,6 +158,9 @@ def with_flags(message: str) -> str:
     message = _SUGGESTION.sub(_as_flags, message)
     message = _BARE_OPTION.sub(lambda found: _flag(found[0]), message)
     message = message.replace("System(years=...)", "--load-years")
+    message = re.sub(r"the system confirmed=\['(\w+)'\]", r"--confirmed \1", message)
+    message = message.replace('the system maintenance="plan"', "--maintenance plan")
+    message = message.replace("maintenance=[]", "--maintenance none")
     return message.replace("system.for_year(...)", "--study-year")
 
 

@@ -1,6 +1,7 @@
 """Finding and reading the case that a command names."""
 
 import argparse
+import glob
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from reliability.io.assembly import read_changes, read_logged
 from reliability.io.formats.rts_gmlc import source_folder
 from reliability.io.options import FileOptions, Log
 from reliability.model import DistributionSystem, InputError, System
+from reliability.model.arguments import one_or_more
 from reliability.model.errors import quote_all, suggestion
-from reliability.model.system import arrays_of
 
 Case = System | DistributionSystem
 # Of ``rel.cases``, one gives a table, and one needs the number of a bus.
@@ -22,7 +23,11 @@ _NOT_CASES = ("example_candidates", "rbts_feeders")
 def open_case(arguments: argparse.Namespace, log: Log) -> Case:
     """The case that the arguments name, with the changes that its flags make."""
     case = _read(arguments, log)
-    changes = given(arguments, ("load_years", "sharing", "reserve_mw", "study_year"))
+    changes = given(
+        arguments, ("load_years", "sharing", "reserve_mw", "study_year", "maintenance", "confirmed")
+    )
+    if changes.get("maintenance") == "none":
+        changes["maintenance"] = []
     if not isinstance(case, System):
         refuse(list(changes), "a distribution case")
         return case
@@ -32,10 +37,17 @@ def open_case(arguments: argparse.Namespace, log: Log) -> Case:
         case = case.replace(
             **{name.removeprefix("load_"): value for name, value in changes.items()}
         )
-    if arguments.command == "check":
-        # A study would warn of these itself.
-        arrays_of(case).unused_input()
     return case
+
+
+def require_other_output(arguments: argparse.Namespace) -> None:
+    """Refuse to write over a file that the command reads."""
+    output = Path(getattr(arguments, "output", None) or "")
+    named = given(arguments, ("case", "units", "load", "unit_outages", "targets", "candidates"))
+    for pattern in (word for words in named.values() for word in one_or_more(words)):
+        for path in map(Path, [str(pattern), *glob.glob(str(pattern))]):
+            if output.is_file() and path.is_file() and path.samefile(output):
+                raise InputError(f"{output} is an input, and would be lost; choose another name")
 
 
 def _read(arguments: argparse.Namespace, log: Log) -> Case:

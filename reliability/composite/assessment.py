@@ -1,6 +1,5 @@
 """The indices of generation and transmission together, with proven bounds."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -15,7 +14,7 @@ from reliability.model.arrays import HOURS_PER_YEAR
 from reliability.model.checked import Checked
 from reliability.model.errors import warn
 from reliability.model.profiles import PROFILES
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, arrays_of, studied
 from reliability.network.load_points import notes_on
 from reliability.results.bounded_result import BoundedResult, SampleOpen
 from reliability.results.builder import build_result
@@ -81,6 +80,7 @@ def assess(
     >>> round(assess(rel.cases.rbts(), tolerance=0).eens, 4)
     132.6945
     """
+    studied(system)
     return result_with_warnings(run_study(system, tolerance, flow, time_limit_s, executor))
 
 
@@ -89,7 +89,7 @@ def assess_quietly(
 ) -> Result:
     """:func:`assess` as a step of a larger study, which reads the bounds and gives its own warnings."""
     study = run_study(system, tolerance, flow, limit_s, executor)
-    return result_of(study, study.network.system.unused_input_notes())
+    return result_of(study)
 
 
 def annualized(system: System) -> System:
@@ -149,9 +149,8 @@ def annualized(system: System) -> System:
 
 
 def result_with_warnings(study: Study) -> Result:
-    """The result for a user, who is warned of input that was not used and of bounds that stay apart."""
-    notes = study.network.system.unused_input()
-    result = result_of(study, notes, closeness_without_samples(study))
+    """The result for a user, who is warned of bounds that stay apart."""
+    result = result_of(study, closeness_without_samples(study))
     if note := _note_on_gap(study):
         remedy = "Use" if _is_mesh_of_areas(study) else "Raise time_limit_s, or use"
         warn(f"{note} {remedy} rel.assess, which samples.")
@@ -160,7 +159,6 @@ def result_with_warnings(study: Study) -> Result:
 
 def result_of(
     study: Study,
-    first_notes: Sequence[str] = (),
     closeness: Closeness = NEVER_OPEN,
     draw: SampleOpen | None = None,
 ) -> Result:
@@ -170,8 +168,7 @@ def result_of(
     """
     network = study.network
     figures = JudgedFigures(study, closeness, draw)
-    loses = figures.proven["eens"].upper > 0
-    notes = [*first_notes, *notes_on(network, study.without_rates, loses)]
+    notes = notes_on(study.without_rates)
     if note := _note_on_gap(study):
         notes.append(note)
     # Areas' tables know no weak points.

@@ -8,6 +8,7 @@ import numpy as np
 from reliability.composite.assessment import result_of
 from reliability.composite.study import BUDGET_S, run_study
 from reliability.model.changes import with_firm_capacity, with_load
+from reliability.model.checked import ANY_ORDER
 from reliability.network.topology import Network
 from reliability.results.curves import NO_CHANGE, Change, Pockets, RiskCurve
 from reliability.results.indices import Figure
@@ -73,5 +74,5 @@ class BoundsCurve(RiskCurve):
             system = with_firm_capacity(system, change.capacity_mw, share)
         if self._bus is None:
             # Who is short does not change the system's risk, and this rule is the quickest.
-            system = replace(system, sharing="priority")
+            system = replace(system, sharing=ANY_ORDER)
         return result_of(run_study(system, self._tolerance, self._flow, BUDGET_S, self._executor))

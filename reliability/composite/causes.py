@@ -188,5 +188,6 @@ def _firm_units(system: System) -> pd.DataFrame:
     units = _without_outages(system.units)
     # A unit of many states may have had its capacity only in the columns that were dropped.
     by_row_mw = pd.Series(fleet.capacity_mw, fleet.row).groupby(level=0).first()
+    units["firm"] = True
     units["capacity_mw"] = by_row_mw.reindex(units.index, fill_value=0)
     return units

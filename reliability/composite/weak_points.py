@@ -16,7 +16,7 @@ from reliability.composite.split_table import signed_sum, split_table, whole_of
 from reliability.composite.study import checked_limit_s, run_study
 from reliability.model.arguments import Label, TableLike
 from reliability.model.new_branches import rows_of_candidate
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.results.frames import figures_frame
 from reliability.results.indices import Figure
 from reliability.results.open_bounds import BoundedFigures
@@ -81,6 +81,7 @@ def risk_split(
     >>> print(eens.drop("total").idxmax())
     outages
     """
+    studied(system)
     deadline = Deadline(checked_limit_s(time_limit_s))
     split = split_of(system, flow, by_bus, by_equipment)
     results: dict[Part, Result] = {}
@@ -142,6 +143,7 @@ def component_ranking(
     >>> component_ranking(rel.cases.rbts()).index[0]
     'L9'
     """
+    studied(system)
     study = run_study(system, tolerance, flow, time_limit_s, executor, by_areas=False)
     total = figures_of(result_with_warnings(study), ("eens",))["eens"]
     network = study.network
@@ -215,6 +217,7 @@ def compare_reinforcements(
     >>> print(table["eens_saved"].iloc[0].round(-1))
     120.0
     """
+    studied(system)
     # Every candidate is checked before the first study begins.
     systems = {name: _with_candidate(system, name, own) for name, own in candidates.items()}
 

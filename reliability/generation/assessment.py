@@ -16,7 +16,7 @@ from reliability.generation.relief import use_of_relief
 from reliability.model.checked import Checked
 from reliability.model.errors import quote_all, warn
 from reliability.model.load import DailyPeaks, DurationCurve
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.results.bounded_result import BoundedResult, Sample, SampleOpen
 from reliability.results.builder import build_result
 from reliability.results.indices import (
@@ -75,7 +75,7 @@ def assess(system: System, *, intermittent: Intermittent = ()) -> Result:
     >>> round(assess(rel.cases.ieee_rts()).lole, 5)
     1.36886
     """
-    model = arrays_of(system)
+    model = studied(system)
     return assess_tables(model, drawn_units(model, intermittent))
 
 
@@ -89,7 +89,7 @@ def assess_tables(
     is_chronological = model.demand.summary is None
     supply, risk = dispatched_risk(model, forecast_mw(model), is_chronological, drawn)
 
-    notes = model.unused_input()
+    notes = []
     if model.energy_limits:
         notes.append("Units with energy limits are dispatched to shave the peaks.")
     if drawn:

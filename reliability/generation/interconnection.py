@@ -19,7 +19,7 @@ from reliability.model.arrays import Floats
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, number
 from reliability.model.load import DurationCurve
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.model.unit import Unit
 from reliability.model.unit_states import PROBABILITY
 from reliability.results.result import Result
@@ -69,7 +69,7 @@ def assisting_unit(
     >>> unit.state_capacities_mw, unit.state_probabilities
     ((30.0, 0.0), (0.9, 0.1))
     """
-    model = arrays_of(neighbour)
+    model = studied(neighbour)
     table = outage_table(neighbour)._distribution
     tie = _table_of_ties(ties)
     if model.reserve_mw is not None or model.load_relief:
@@ -137,8 +137,8 @@ def assess_assisted(
     >>> round(assess_assisted(area, neighbour=area, ties=50).lolp, 6)
     0.01
     """
-    own = arrays_of(system)
-    other = arrays_of(neighbour)
+    own = studied(system)
+    other = studied(neighbour)
     tie = _table_of_ties(ties)
     _check_steps(own, other)
     supply = Supply(own, frequency=own.demand.summary is None)

@@ -15,7 +15,7 @@ from reliability.model.checked import Checked
 from reliability.model.errors import InputError
 from reliability.model.input_table import Table
 from reliability.model.load import DurationCurve
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.model.unit import Unit
 from reliability.results.frames import bounded_frame
 from reliability.results.indices import Figure
@@ -60,7 +60,7 @@ def emergency_procedures(system: System, procedures: TableLike) -> pd.DataFrame:
     >>> use["hlole"].round(3).to_dict()
     {'appeals': 0.259, 'load shedding': 0.005}
     """
-    model = arrays_of(system)
+    model = studied(system)
     table = Table("procedures", procedures)
     if model.needs_time_order or model.load_relief:
         raise InputError(

@@ -13,9 +13,9 @@ from reliability.model.arguments import Label
 from reliability.model.arrays import Ints
 from reliability.model.errors import InputError, numbers, quote, quote_all
 from reliability.model.fleet import Fleet
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, arrays_of, studied
 from reliability.model.unit import Unit
-from reliability.results.frames import bounded_frame
+from reliability.results.frames import bounded_frame, with_period
 
 # An amount within this share of a whole number of copies differs from it by rounding alone.
 _ROUNDING = 1e-12
@@ -43,11 +43,11 @@ def risk_by_peak_load(system: System, peaks_mw: ArrayLike) -> pd.DataFrame:
     [1.37, 6.68]
     """
     peaks = np.atleast_1d(numbers(peaks_mw, "peaks_mw"))
-    curve = TableCurve(arrays_of(system), "flol")
+    curve = TableCurve(studied(system), "flol")
     if system.peak_load_mw <= 0:
         raise InputError("the load has no peak above zero to scale", table="load")
     rows = [curve.figures(scale=peak / system.peak_load_mw) for peak in peaks]
-    return bounded_frame(rows, pd.Index(peaks, name="peak_load_mw"))
+    return with_period(bounded_frame(rows, pd.Index(peaks, name="peak_load_mw")), system.years)
 
 
 def risk_by_added_capacity(
@@ -83,7 +83,7 @@ def risk_by_added_capacity(
     amounts_mw = np.atleast_1d(numbers(added_mw, "added_mw"))
     index = pd.Index(amounts_mw, name="added_mw")
     if unit is None:
-        curve = TableCurve(arrays_of(system), "flol")
+        curve = TableCurve(studied(system), "flol")
         return bounded_frame([curve.figures(added_mw=-mw) for mw in amounts_mw], index)
 
     copies = np.rint(amounts_mw / (unit.capacity_mw or 1))
@@ -128,7 +128,7 @@ def expected_energy(system: System, merit_order: Sequence[Label] | None = None) 
     >>> expected_energy(system)["energy_mwh"].round(6).tolist()
     [90.0, 18.4]
     """
-    model = arrays_of(system)
+    model = studied(system)
     if model.reserve_mw is not None or model.load_relief:
         raise InputError(
             "expected_energy counts only the load; leave out reserve_mw and load_relief"
@@ -159,7 +159,8 @@ def expected_energy(system: System, merit_order: Sequence[Label] | None = None) 
         factor = energy.times(1 / most_mwh if most_mwh else np.nan)
         rows.append({"energy_mwh": energy, "capacity_factor": factor, "eens": eens_after})
         eens_before = eens_after
-    return bounded_frame(rows, pd.Index([fleet.names.labels[unit] for unit in order], name="unit"))
+    names = pd.Index([fleet.names.labels[unit] for unit in order], name="unit")
+    return with_period(bounded_frame(rows, names), system.years)
 
 
 def _loading_order(fleet: Fleet, merit_order: Sequence[Label] | None) -> Ints:

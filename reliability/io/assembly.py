@@ -1,6 +1,6 @@
 """From the tables of a case to a system of either kind."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +11,14 @@ from reliability.io.formats.foreign import warn_of_congestion
 from reliability.io.options import FileOptions, Log, PathLike, Source
 from reliability.io.remedies import errors_in_terms_of_files
 from reliability.io.saved.contents import Manifest, Opener, contents_of
+from reliability.io.saved.migration import migrated
 from reliability.io.table_reading import read_tables, warn_of_table
 from reliability.model import distribution_system
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, quote_all, warn
+from reliability.model.findings import CONFIRMABLE
 from reliability.model.load import DailyPeaks, DurationCurve, LoadLike
-from reliability.model.system import System, doubts, system_of_user
+from reliability.model.system import PLAN, System, system_of_user, unused_input
 
 
 def read_logged(
@@ -38,18 +40,24 @@ def read_logged(
         tables = {name: reading.frame for name, reading in readings.items()}
         if "components" in tables:
             return _feeders_of(tables, saved)
-        system = _system_of(tables, manifest, timing.get("step_h"), path)
-    for doubt in doubts(system):
-        warn(doubt)
-    if "branches" in tables and not manifest:
+        system = _system_of(tables, migrated(manifest, tables), saved, path)
+    for text in unused_input(system):
+        warn(text)
+    if "branches" in tables and not _is_unchanged(saved, "branches"):
         warn_of_congestion(system, path)
     return system
 
 
-def _feeders_of(tables: Mapping[str, pd.DataFrame], saved: Collection[str]) -> DistributionSystem:
+def _is_unchanged(saved: Mapping[str, Manifest], *tables: str) -> bool:
+    return all(name in saved and not saved[name].get("is_changed") for name in tables)
+
+
+def _feeders_of(
+    tables: Mapping[str, pd.DataFrame], saved: Mapping[str, Manifest]
+) -> DistributionSystem:
     feeders = DistributionSystem(**tables)
     for name, table in tables.items():
-        if name not in saved:
+        if not _is_unchanged(saved, name):
             warn_of_table(name, table)
     return feeders
 
@@ -57,7 +65,7 @@ def _feeders_of(tables: Mapping[str, pd.DataFrame], saved: Collection[str]) -> D
 def _system_of(
     tables: Mapping[str, pd.DataFrame],
     manifest: Manifest,
-    saved_step_h: float | None,
+    saved: Mapping[str, Manifest],
     path: PathLike | None,
 ) -> System:
     if "reserve_mw" in manifest and "reserve_mw" in tables:
@@ -70,7 +78,20 @@ def _system_of(
         "sharing": manifest.get("sharing", "priority"),
         "reserve_mw": manifest.get("reserve_mw"),
     }
-    return system_of_user({**settings, **tables, **_load_arguments(tables["load"], saved_step_h)})
+    # What was confirmed or planned was so for the tables as they were saved.
+    settings["confirmed"] = [
+        check
+        for check in manifest.get("confirmed", ())
+        if _is_unchanged(
+            saved, *(name for name in CONFIRMABLE.get(check, tables) if name in tables)
+        )
+    ]
+    step_h = manifest.get("step_h") if _is_unchanged(saved, "load") else None
+    arguments = {**settings, **tables, **_load_arguments(tables["load"], step_h)}
+    is_planned = manifest.get("maintenance") == PLAN and _is_unchanged(saved, "maintenance")
+    if is_planned and not _is_unchanged(saved, "units", "load"):
+        arguments["maintenance"] = PLAN
+    return system_of_user(arguments, is_planned)
 
 
 def read_changes(

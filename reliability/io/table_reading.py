@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from reliability.io.cells.header_rows import HeaderSearch
@@ -20,11 +19,10 @@ from reliability.io.tabular.headers import COLUMNS, SERIES
 from reliability.io.tabular.tables import table_of, without_guard
 from reliability.io.time_series.series import series_of
 from reliability.model.arguments import TableLike
-from reliability.model.doubts import unused_columns
 from reliability.model.errors import InputError, warn
 from reliability.model.input_table import ACCEPTED, Table, key
-from reliability.model.plant_list import doubts_of_plants
 from reliability.model.profiles import PROFILES
+from reliability.model.unused_columns import misnamed_columns, other_unused_columns
 
 
 def read_tables(
@@ -50,10 +48,29 @@ def read_tables(
             load_times=pd.DatetimeIndex(load.frame["timestamp"]) if load and is_dated else None,
             is_one_of_several=len(openers) > 1,
         )
-        if table == "load" and table not in saved and timing.get("years"):
-            readings[table].frame.attrs["years"] = timing["years"]
+        if table == "load" and (table not in saved or saved[table].get("is_changed")):
+            _keep_timing(readings[table], timing, saved.get(table, {}).get("rows"))
     options.check_used(log)
     return readings
+
+
+def _keep_timing(load: Reading, timing: Manifest, saved_rows: int | None) -> None:
+    """The step and the years of a manifest hold for a changed load only while it is as long."""
+    frame = load.frame
+    if saved_rows in (None, len(frame)):
+        for name in ("years", "step_h"):
+            if timing.get(name):
+                frame.attrs.setdefault(name, timing[name])
+    elif (
+        "timestamp" not in frame
+        and "step_h" not in frame.attrs
+        and timing.get("step_h", 1) not in (1, None)
+    ):
+        cause = (
+            f"it has no times, and is not the load of {timing['step_h']:g} h steps that was saved; give "
+            "step_h=1, or whichever its step is"
+        )
+        raise InputError(cause, table=load.sheet.source)
 
 
 def read_one(
@@ -68,18 +85,24 @@ def read_one(
     is_one_of_several: bool = False,
 ) -> Reading:
     """Read a table. ``hints`` is what the manifest says of it, if the library wrote it."""
-    is_saved = hints is not None
-    hints = hints or {}
+    is_changed = bool(hints and hints.get("is_changed"))
+    is_saved = hints is not None and not is_changed
+    hints = hints if hints and is_saved else {}
     labels = {key(label): label for label in hints.get("labels", ())}
     known = {*names, *labels, *options.headers}
     sheets = opener(HeaderSearch(table, known, options.header_row, is_one_of_several, log))
     if is_saved:
         sheets = [_as_saved(sheet, table, hints) for sheet in sheets]
+    elif is_changed:
+        sheets = [_without_guards(sheet) for sheet in sheets]
     sheet = counted_rows(sheets, table, options, log, is_saved)
     if table in ("units", "load") and not is_saved and not sheet.cells.size:
         raise InputError("the table is empty", table=sheet.source)
     if table in SERIES:
         frame = series_of(sheet, table, options, log, {*names, *labels}, is_saved, load_times)
+        if table == "load" and options.timezone:
+            # The user has said whose days count, even if they are those of UTC.
+            frame.attrs["confirmed"] = ["utc_days"] if "UTC" in options.timezone.upper() else []
         return Reading(frame.rename(columns=labels), sheet, {}, names)
     frame, header_of = table_of(sheet, table, options, log, hints["text"] if is_saved else None)
     if table == "units" and options.repeats:
@@ -101,6 +124,14 @@ def _as_saved(sheet: Sheet, table: str, hints: Manifest) -> Sheet:
     )
 
 
+def _without_guards(sheet: Sheet) -> Sheet:
+    cells = sheet.cells.rename(columns=without_guard)
+    guarded = [str(header) for header, own in cells.items() if "'" in "".join(own)]
+    return replace(sheet, cells=cells).with_columns(
+        {h: cells[h].map(without_guard) for h in guarded}
+    )
+
+
 def _unit_outages(options: FileOptions) -> TableLike | None:
     """The outage data, with the headers of a file or a DataFrame made ours."""
     rates = options.unit_outages
@@ -111,17 +142,13 @@ def _unit_outages(options: FileOptions) -> TableLike | None:
 
 
 def warn_of_table(name: str, frame: pd.DataFrame) -> None:
-    """Warn of what a table shows by itself, where no ``System`` looks at it."""
-    if name in SERIES:
+    """Warn of the columns that have no effect, where no ``System`` looks at a table."""
+    if name in SERIES or name == "units":
         return
     table = Table(name, frame)
     table.known.update(COLUMNS[name])
-    if name == "units":
-        found = doubts_of_plants(table, firm_rows=np.ones(len(table), dtype=bool))
-    else:
-        found = unused_columns(table)
-    for doubt in found.values():
-        warn(doubt)
+    for text in (*map(str, misnamed_columns(table)), *other_unused_columns(table)):
+        warn(text)
 
 
 def _names(table: pd.DataFrame) -> Collection[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from reliability.model.ac_data import AcData, expect_ac_columns, read_ac_data
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.customers import Customers, read_customers
-from reliability.model.errors import InputError, choice, quote_all, warn
+from reliability.model.errors import InputError, choice, quote_all
 from reliability.model.fleet import Fleet
 from reliability.model.grid import (
     Branches,
@@ -43,6 +43,8 @@ from reliability.model.stores import (
 from reliability.model.timeline import Timeline
 
 SHARING = ("priority", "own_first", "proportional")
+# For a study that reads only the total shed, which is the same under every rule.
+ANY_ORDER = "any order"
 # In the ``attrs`` of a units table: this test system's base case has no maintenance, by definition.
 NO_MAINTENANCE = "no_maintenance"
 # The tables that need a load with steps.
@@ -78,6 +80,8 @@ class Checked:
     tables: Mapping[str, Table] = field(default_factory=dict)
     # The units that were given a capacity profile. Others have one for their partial outages.
     profiled_units: frozenset[int] = frozenset()
+    # The checks of plausibility whose findings the user has confirmed.
+    confirmed: frozenset[str] = frozenset()
     load_relief: LoadRelief | None = None
     customers: Customers | None = None
     # In each step, the operating reserve that is kept even while load is shed.
@@ -133,30 +137,6 @@ class Checked:
             availability = 1 - self.outage_rate(unit) if derated else 1.0
             mw += self.capacity_mw(unit) * availability
         return mw
-
-    def unused_input(self) -> list[str]:
-        """The :meth:`unused_input_notes`, each of which is also given as a warning."""
-        notes = self.unused_input_notes()
-        for note in notes:
-            warn(note)
-        return notes
-
-    def unused_input_notes(self) -> list[str]:
-        """What a study of this system leaves out."""
-        notes = []
-        units = self.fleet.table
-        if any(limited_service(part.table) for part in (self.fleet, self.storage) if part):
-            notes.append(
-                "first_year and last_year are not used, so everything counts as in service; "
-                "select a year with system.for_year(...)."
-            )
-        planless = not self.maintenance and not units.frame.attrs.get(NO_MAINTENANCE)
-        if planless and self.fleet.needs_maintenance:
-            notes.append(
-                "maintenance_weeks is unused, as there is no maintenance plan; "
-                "give maintenance=generation.plan_maintenance(system)."
-            )
-        return notes
 
     def network_left_out(self, remedy: str) -> list[str]:
         """A note for a result on one bus, if the system has branches."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arguments import TableLike
-from reliability.model.arrays import Floats, Ints, frozen
+from reliability.model.arrays import Bools, Floats, Ints, frozen
 from reliability.model.errors import InputError, quote
 from reliability.model.input_table import Names, Table, key
 from reliability.model.outage_data import outage_data
@@ -37,8 +37,6 @@ class Fleet:
     groups: Names
     # Each unit's place among the groups, or -1.
     group: Ints
-    # Whether any unit has ``maintenance_weeks``.
-    needs_maintenance: bool
     # Units that stand for a whole block of dependent ones, with its states.
     blocks: Mapping[int, States] = field(default_factory=dict)
     states: States = field(init=False)
@@ -55,6 +53,19 @@ class Fleet:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    @property
+    def needs_maintenance(self) -> Bools:
+        """Which units have ``maintenance_weeks``."""
+        if "maintenance_weeks" not in self.table:
+            return np.zeros(len(self), dtype=bool)
+        weeks = pd.to_numeric(self.table.frame["maintenance_weeks"], errors="coerce")
+        return (weeks > 0).to_numpy(dtype=bool, na_value=False)[self.row]
+
+    @property
+    def is_stated_firm(self) -> Bools:
+        """Which units are said to count at their capacity, whatever their kind or size suggests."""
+        return self.table.flags("firm")[self.row]
 
     def with_name(self, name: object) -> Ints:
         """The unit of this name, or all the units of the row of this name, or none."""
@@ -92,8 +103,7 @@ def read_fleet(units: Unit | TableLike) -> Fleet:
     row_names = table.names("unit", "G")
     row = frozen(np.repeat(np.arange(len(table)), count.astype(np.int64)))
     groups, group = table.classes("group")
-    table.known.update(("bus", "maintenance_weeks"))
-    weeks = pd.to_numeric(table.frame.get("maintenance_weeks", 0), errors="coerce")
+    table.known.update(("bus", "maintenance_weeks", "firm"))
     names = row_names
     if (count != 1).any():
         names = _names_of_copies(table, row_names, count)
@@ -108,7 +118,6 @@ def read_fleet(units: Unit | TableLike) -> Fleet:
         multi_state={int(unit): multi_state[row[unit]] for unit in np.flatnonzero(has_states[row])},
         groups=groups,
         group=frozen(group[row]),
-        needs_maintenance=bool(np.any(weeks > 0)),
     )
 
 

@@ -1,12 +1,18 @@
 """Forced outage rates and repair times, from any of the columns that can state them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from reliability.model.arrays import HOURS_PER_YEAR, Bools, Floats, frozen
 from reliability.model.errors import quote, warn
+from reliability.model.findings import Finding
 from reliability.model.input_table import Table
 
 _AGREEMENT = 0.05
+# An equivalent rate may be a few times the one that a unit's times give. This factor is a slip of units.
+_CONTRADICTION = 10
+_TIMES_TO_FAILURE = ("mttf_h", "failure_rate_per_yr")
 
 
 def outage_data(table: Table, *, exempt: Bools | None = None) -> tuple[Floats, Floats]:
@@ -17,13 +23,11 @@ def outage_data(table: Table, *, exempt: Bools | None = None) -> tuple[Floats, F
     """
     rate = table.numbers("forced_outage_rate", 0, 1, default=np.nan).copy()
     mttr_h = table.numbers("mttr_h", default=np.nan).copy()
-    for column in ("mttf_h", "failure_rate_per_yr"):
+    for column in _TIMES_TO_FAILURE:
         if column not in table:
             continue
-        values = table.numbers(column, default=np.nan, infinite=column == "mttf_h")
+        mttf_h, implied = _implied_rate(table, column, mttr_h)
         with np.errstate(divide="ignore", invalid="ignore"):
-            mttf_h = values if column == "mttf_h" else HOURS_PER_YEAR / values
-            implied = np.where(np.isinf(mttf_h), 0.0, mttr_h / (mttr_h + mttf_h))
             implied_mttr_h = mttf_h * rate / (1 - rate)
         table.refuse((mttf_h == 0) & np.isnan(rate), column, "{} is not above zero")
         _warn_of_disagreement(table, column, rate, implied)
@@ -39,6 +43,33 @@ def outage_data(table: Table, *, exempt: Bools | None = None) -> tuple[Floats, F
     table.refuse((mttr_h == 0) & (rate > 0), "mttr_h", "{} is not above zero, yet outages occur")
     mttr_h[mttr_h == 0] = np.nan
     return frozen(rate), frozen(mttr_h)
+
+
+def _implied_rate(table: Table, column: str, mttr_h: Floats) -> tuple[Floats, Floats]:
+    """The mean time to failure that a column states, and the outage rate that follows from it."""
+    values = table.numbers(column, default=np.nan, infinite=column == "mttf_h")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mttf_h = values if column == "mttf_h" else HOURS_PER_YEAR / values
+        return mttf_h, np.where(np.isinf(mttf_h), 0.0, mttr_h / (mttr_h + mttf_h))
+
+
+def contradicted_rates(table: Table) -> Iterator[Finding]:
+    """The rows whose outage rate is of another order than their times to failure and repair give."""
+    for column in _TIMES_TO_FAILURE:
+        if column not in table.known or column not in table.frame:
+            continue
+        rate = table.numbers("forced_outage_rate", default=np.nan)
+        _, implied = _implied_rate(table, column, table.numbers("mttr_h", default=np.nan))
+        low, high = np.minimum(rate, implied), np.maximum(rate, implied)
+        # Rates of 0 and 1 are ways to switch a row's outages off, or the row itself.
+        rows = np.flatnonzero((low > 0) & (high > _CONTRADICTION * low) & (rate < 1))
+        if len(rows):
+            cause = (
+                f"{column} and mttr_h give an outage rate of {implied[rows[0]]:.3g}, but "
+                f"forced_outage_rate is {quote(rate[rows[0]])}"
+            )
+            remedy = "check their units of measure, or remove the column that is wrong"
+            yield Finding(table.place(rows), cause, remedy, "outage_rates")
 
 
 def failure_frequency_per_h(rate: Floats, mttr_h: Floats) -> Floats:

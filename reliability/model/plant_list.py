@@ -1,13 +1,14 @@
 """What the other columns of a published list of plants say about the fleet."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Bools
 from reliability.model.errors import quote, quote_all
+from reliability.model.findings import Finding
 from reliability.model.input_table import Table, fold_header, key
 
 _STATUS = re.compile(r"status|^state$|inservice$|^active$|^operational$")
@@ -25,12 +26,16 @@ _OPENING = re.compile(
     r"|^(date|year)(in|start|on)$|^in(date|year)$|(start|entry|online|inservice)(date|year)"
 )
 _KIND = re.compile(r"fuel|type|tech|source|carrier|categor|kind|class|group|mover")
+# Words that may stand anywhere in a cell, and then the codes of EIA-860 and others that fill one.
 _WIND_OR_SOLAR = re.compile(
-    r"(?<![a-z])(wind(farm|park|power|energ\w+)?|wnd|solar|pv)(?![a-z])|photovolta|^sun$",
+    r"(?<![a-z])((on|off)?(shore)?wind(farm|park|power|kraft\w*|energ\w+|turbine)?s?|wnd|wtg?|vind\w*|"
+    r"solar(e|es|park|farm|energ\w+)?|solaire|(u|d|rt|dist)?pv|csp|[eé][oó]li(en|c)\w*)(?![a-z])"
+    r"|(ph|f)otovolta|^(sun|sol|ws|wp|cp)$",
     re.IGNORECASE,
 )
 _STORE = re.compile(
-    r"batter(y|ie)|(?<![a-z])bess(?![a-z])|(energy|pumped)[ _-]?storage|^storage\b|flywheel",
+    r"batter(y|i|í)|bater[ií]a|(?<![a-z])(bess|phs|psh|caes)(?![a-z])|energy[ _-]?storage|^storage\b|"
+    r"pumped|pumpspeicher|flywheel|li(thium)?[ -]ion|^(ba|ps|fw|ce|es|ess|mwh|speicher)$",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"\b((sub-?)?totals?|summe|gesamt)\b", re.IGNORECASE)
@@ -43,37 +48,24 @@ _PLANT_LABEL = re.compile(r"(plant|station|site|facility)(id|name|code|$)")
 _REPORT = re.compile(r"report|snapshot|asof|^(year|date|month|period)$")
 
 
-def doubts_of_plants(units: Table, firm_rows: Bools) -> dict[str, str]:
-    """The doubts that a list raises by itself, whatever profiles it is given later."""
-    found = {
-        "firm stores": _firm_stores(units, firm_rows),
-        "twice": _listed_twice(units),
-        "totals": _subtotals(units),
-    }
+def findings_of(units: Table, rows_without_profile: Bools) -> Iterator[Finding]:
+    """What the words in a list of plants show to be amiss."""
+    is_unstated = ~units.flags("firm")
+    as_firm = "rows that do have their full capacity at all times take True in a column firm"
+    wind = np.flatnonzero(rows_without_profile & is_unstated & _mentions(units, _WIND_OR_SOLAR))
+    if len(wind):
+        cause = "wind or solar without a profile would count at full capacity in every step"
+        remedy = f"give unit_capacity_factor or unit_capacity_mw, or drop the rows; {as_firm}"
+        yield Finding(units.place(wind), cause, remedy, "firm")
+    stores = np.flatnonzero(rows_without_profile & is_unstated & _mentions(units, _STORE))
+    if len(stores):
+        cause = "these look like stores, but would count as units that never run out of energy"
+        remedy = f"leave them out with keep or drop, and list them in the storage table; {as_firm}"
+        yield Finding(units.place(stores), cause, remedy, "firm")
+    yield from _listed_twice(units)
+    yield from _subtotals(units)
     for column in units.unused_columns():
-        found[f"units, {column}"] = _out_of_service(units, column)
-    return {kind: text for kind, text in found.items() if text}
-
-
-def firm_wind_and_solar(units: Table, firm_rows: Bools) -> str:
-    """Name the rows that say they are wind or solar, and count as firm."""
-    rows = np.flatnonzero(firm_rows & _mentions(units, _WIND_OR_SOLAR))
-    if not len(rows):
-        return ""
-    return (
-        f"{units.place(rows)}: wind or solar without a profile counts at full capacity in every "
-        "step; give unit_capacity_factor or unit_capacity_mw, or leave the rows out with drop"
-    )
-
-
-def _firm_stores(units: Table, firm_rows: Bools) -> str:
-    rows = np.flatnonzero(firm_rows & _mentions(units, _STORE))
-    if not len(rows):
-        return ""
-    return (
-        f"{units.place(rows)}: these look like stores, but count as units that never run out of "
-        "energy; leave them out with keep or drop, and list them in the storage table"
-    )
+        yield from _out_of_service(units, column)
 
 
 def _mentions(units: Table, words: re.Pattern[str]) -> Bools:
@@ -82,7 +74,7 @@ def _mentions(units: Table, words: re.Pattern[str]) -> Bools:
     A kind says more than a name: the gas turbine at Wind Point is not a wind farm.
     """
     frame = units.frame
-    texts = [c for c in frame.columns if frame[c].dtype.kind == "O" and c != "bus"]
+    texts = [c for c in frame.columns if frame[c].dtype.kind == "O" and "bus" not in fold_header(c)]
     kinds = [column for column in texts if _KIND.search(fold_header(column))]
     if kinds == ["group"]:
         # A group may be an owner or a region, so the names count too.
@@ -90,7 +82,7 @@ def _mentions(units: Table, words: re.Pattern[str]) -> Bools:
     found = np.zeros(len(units), dtype=bool)
     for column in kinds or texts:
         code, cells = pd.factorize(frame[column].map(str))
-        found |= np.array([bool(words.search(cell)) for cell in cells], dtype=bool)[code]
+        found |= np.array([bool(words.search(cell.strip())) for cell in cells], dtype=bool)[code]
     return found
 
 
@@ -106,39 +98,33 @@ def service_column(header: object) -> str | None:
     return "first_year" if _OPENING.search(fold_header(header)) else None
 
 
-def _out_of_service(units: Table, column: Hashable) -> str:
+def _out_of_service(units: Table, column: Hashable) -> Iterator[Finding]:
     """What a column of states or dates says of units that are not in service."""
     header = fold_header(column)
     ours = service_column(column)
     if ours is None and not _STATUS.search(header):
-        return ""
+        return
     cells = units.frame[column].map(key).where(units.frame[column].notna(), "").astype(object)
     given = cells != ""
-    if ours == "last_year":
-        return _unused_dates(units, column, given.to_numpy(), ours)
-    if ours == "first_year":
-        is_planned = years_in(cells) > pd.Timestamp.now().year
-        return _unused_dates(units, column, is_planned.to_numpy(), ours)
+    if ours is not None:
+        dated = given if ours == "last_year" else years_in(cells) > pd.Timestamp.now().year
+        if dated.any():
+            cause = f"{quote(column)} is not used, so all rows would count as in service"
+            remedy = (
+                f"give columns={{{ours!r}: {column!r}}} and choose a year with system.for_year(...), "
+                "or choose rows with keep"
+            )
+            yield Finding(units.place(np.flatnonzero(dated)), cause, remedy, "status")
+        return
     running = cells.map(_RUNNING.fullmatch).notna()
     stopped = given & ~running
     # A state in which nothing runs is a place.
-    if not stopped.any() or (header == "state" and not running.any()):
-        return ""
-    return (
-        f"{units.place(np.flatnonzero(stopped))}: {quote(column)} is {quote_all(cells[stopped].unique())}"
-        f", yet all rows count as in service; give keep={{{column!r}: "
-        f"{cells[running].unique().tolist() or cells.unique().tolist()[:1]}}} with the values that are"
-    )
-
-
-def _unused_dates(units: Table, column: Hashable, dated: Bools, ours: str) -> str:
-    if not dated.any():
-        return ""
-    return (
-        f"{units.place(np.flatnonzero(dated))}: {quote(column)} is not used, so all rows count as in "
-        f"service; give columns={{{ours!r}: {column!r}}} and select a year with "
-        "system.for_year(...), or choose rows with keep"
-    )
+    if stopped.any() and (header != "state" or running.any()):
+        values = cells[running].unique().tolist() or cells.unique().tolist()[:1]
+        others = quote_all(cells[stopped].unique())
+        cause = f"{quote(column)} is {others}, yet all rows would count as in service"
+        remedy = f"give keep={{{column!r}: {values}}} with the values that are"
+        yield Finding(units.place(np.flatnonzero(stopped)), cause, remedy, "status")
 
 
 def identities(units: pd.DataFrame) -> pd.DataFrame:
@@ -172,33 +158,36 @@ def repeated_rows(units: pd.DataFrame) -> Bools:
     return np.asarray(labels.duplicated() & (labels != "").any(axis=1))
 
 
-def _listed_twice(units: Table) -> str:
+def _listed_twice(units: Table) -> Iterator[Finding]:
     rows = np.flatnonzero(repeated_rows(units.frame))
     if not len(rows):
-        return ""
+        return
     remedy = "repeats='last'"
     if reports := _report_columns(units.frame):
         latest = key(units.frame[reports[0]].iloc[-1])
         remedy = f"keep={{{reports[0]!r}: [{latest!r}]}}, or {remedy}"
-    return (
-        f"{units.place(rows)}: an earlier row has the same {quote_all(identities(units.frame))}, so "
-        f"these units count more than once; give {remedy}"
+    cause = (
+        f"an earlier row has the same {quote_all(identities(units.frame))}, so these units would count "
+        "more than once"
     )
+    yield Finding(units.place(rows), cause, f"give {remedy}", "repeats")
 
 
-def _subtotals(units: Table) -> str:
-    """Name the rows that are called totals, if one sums the rows since the one before it."""
+def _subtotals(units: Table) -> Iterator[Finding]:
+    """The rows that are called totals, if one sums the rows above it, below it, or all the others."""
     frame = units.frame
-    if "capacity_mw" not in frame:
-        return ""
-    mw = pd.to_numeric(frame["capacity_mw"], errors="coerce").fillna(0).to_numpy(dtype=float)
-    for column in frame.columns[frame.dtypes == "object"]:
+    for column in [column for column in frame.columns if frame[column].dtype.kind == "O"]:
         cells = frame[column].map(str)
         rows = np.flatnonzero([bool(_TOTAL.search(cell)) for cell in cells])
-        above_mw = [mw[first:row].sum() for first, row in zip([0, *rows + 1], rows, strict=False)]
-        if (np.isclose(mw[rows], above_mw, rtol=_ROUNDING_OF_TOTALS) & (mw[rows] > 0)).any():
-            return (
-                f"{units.place(rows)}: these look like totals of other rows, but count as units; give "
-                f"drop={{{column!r}: {cells.iloc[rows].unique().tolist()}}}"
-            )
-    return ""
+        if not len(rows):
+            continue
+        mw = np.nan_to_num(units.numbers("capacity_mw", default=np.nan))
+        others_mw = mw * units.numbers("count", default=1)
+        others_mw[rows] = 0
+        between_mw = np.add.reduceat(others_mw, np.r_[0, rows])
+        sums_mw = np.array([between_mw[:-1], between_mw[1:], np.full(len(rows), others_mw.sum())])
+        if (np.isclose(mw[rows], sums_mw, rtol=_ROUNDING_OF_TOTALS) & (mw[rows] > 0)).any():
+            cause = "these look like totals of other rows, but would count as units"
+            remedy = f"give drop={{{column!r}: {cells.iloc[rows].unique().tolist()}}}"
+            yield Finding(units.place(rows), cause, remedy, "totals")
+            return

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Floats, Ints, frozen
-from reliability.model.errors import InputError, warn
+from reliability.model.errors import InputError
 from reliability.model.fleet import Fleet
 from reliability.model.input_table import Names, Table
 from reliability.model.timeline import Timeline, timestamps_of
@@ -33,8 +33,6 @@ PROFILES = {
     "shiftable_energy_mwh": "shiftable_demand",
     "load_relief_mw": "load_relief",
 }
-# Output may pass the nameplate, as in the cold, but not by this factor.
-_IMPLAUSIBLE = 5
 
 
 class Profiled(NamedTuple):
@@ -140,7 +138,6 @@ class Profiles:
             raise InputError(cause, table="unit_capacity_factor")
         shares = {u: s for u, s in (group_share | own_share).items() if u not in own_mw}
         given_mw = {u: mw for u, mw in (group_mw | own_mw).items() if u not in shares}
-        _warn_of_other_units(given_mw, fleet)
         return given_mw | {u: frozen(fleet.capacity_mw[u] * share) for u, share in shares.items()}
 
     def unit_outage_rates(self, fleet: Fleet) -> dict[int, Floats]:
@@ -176,36 +173,6 @@ class Profiles:
             content = self.tables[name].numbers(column, 0, high).tobytes()
             found.update(dict.fromkeys(units, distinct.setdefault(content, np.frombuffer(content))))
         return own, of_group
-
-
-def _warn_of_other_units(profiles_mw: Mapping[int, Floats], fleet: Fleet) -> None:
-    """Warn of the first profile that cannot be its unit's MW, and say what it is likely to be."""
-    doubts = []
-    for unit, mw in profiles_mw.items():
-        peak = float(mw.max())
-        nameplate_mw = float(fleet.capacity_mw[unit])
-        if len(mw) < 24 and max(peak, nameplate_mw) <= 100:
-            # A few steps of a small unit show nothing.
-            continue
-        if 0 < peak <= 1 and nameplate_mw >= _IMPLAUSIBLE:
-            doubts.append(
-                (unit, peak, "if these are shares of it, give them as unit_capacity_factor")
-            )
-        elif peak > _IMPLAUSIBLE * nameplate_mw > 0:
-            likely = (
-                "in kW, divide them by 1,000"
-                if peak > 100 * nameplate_mw
-                else (
-                    "percentages or the total of several units, give shares as unit_capacity_factor"
-                )
-            )
-            doubts.append((unit, peak, f"if these are {likely}"))
-    for unit, peak, remedy in doubts[:1]:
-        more = f" ({len(doubts) - 1} more units are alike)" if doubts[1:] else ""
-        warn(
-            f"unit_capacity_mw, unit {fleet.names.labels[unit]!r}: the highest value is {peak:,.6g}, "
-            f"but capacity_mw is {fleet.capacity_mw[unit]:,.6g}; {remedy}{more}"
-        )
 
 
 def align(table: Table, timeline: Timeline) -> None:

@@ -1,8 +1,9 @@
 """A power system: what is true of its units, load and network."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -13,23 +14,27 @@ from numpy.typing import ArrayLike
 from reliability.model.ac_data import with_same_power_factors
 from reliability.model.arguments import TableLike
 from reliability.model.arrays import Bools
-from reliability.model.checked import Checked, check
-from reliability.model.doubts import doubts_of, doubts_of_tables, is_worked_example
+from reliability.model.checked import NO_MAINTENANCE, Checked, check
 from reliability.model.errors import (
     InputError,
     calling_package,
+    choice,
     number,
     quote,
+    quote_all,
     suggestion,
     warn,
     whole,
 )
-from reliability.model.fleet import read_fleet, with_units
-from reliability.model.input_table import ACCEPTED, OptionalTable, RequiredTable, Table
+from reliability.model.findings import Finding, read_confirmed, refuse
+from reliability.model.fleet import Fleet, read_fleet, with_units
+from reliability.model.input_table import ACCEPTED, OptionalTable, RequiredTable, Table, key
 from reliability.model.load import DurationCurve, LoadAsGiven, LoadLike, read_demand
+from reliability.model.plausibility import findings_of, findings_of_plants
 from reliability.model.profiles import PROFILES
 from reliability.model.selection import tables_for_selection
 from reliability.model.service_years import SERVICE_COLUMNS, in_service
+from reliability.model.unused_columns import other_unused_columns
 from reliability.model.year_weights import read_year_weights
 
 TABLES = (
@@ -46,6 +51,8 @@ TABLES = (
     "damage",
     *PROFILES,
 )
+_SETTINGS = ("load_uncertainty", "sharing", "year_weights", "reserve_mw", "confirmed")
+PLAN = "plan"
 # The packages that make systems out of other people's data.
 _SOURCES = ("cases", "io")
 
@@ -73,7 +80,8 @@ class System:
         ``{multiplier: probability}``. One multiplier holds for the whole period.
     maintenance
         Planned outages: ``unit`` or ``branch``, with ``start_h`` and ``end_h`` or ``start`` and ``end``.
-        With ``unavailable_mw``, only that much of the unit is out.
+        With ``unavailable_mw``, only that much of the unit is out. ``"plan"`` schedules the units'
+        ``maintenance_weeks`` so as to level the risk, and ``[]`` states that there is none.
     unit_capacity_mw, unit_capacity_factor, unit_outage_rate
         Profiles: a row for each step, and a column for each unit or group that varies. One with
         timestamps is cut to the load's.
@@ -89,8 +97,9 @@ class System:
         How many years the load stands for. By default, the whole number that its period is within
         1 % of, or the number of years that its seasons come from.
     sharing
-        Who sheds, where the least total leaves a choice: by ``"priority"``; ``"own_first"``, where a
-        bus that covers its own load sheds nothing; or ``"proportional"`` to the loads.
+        Who sheds, where the least total leaves a choice: ``"own_first"``, where a bus that covers its
+        own load sheds nothing; ``"proportional"`` to the loads; or by ``"priority"``, and among equals
+        as under ``"own_first"``.
     interfaces
         Limits on the summed flow of several branches.
     branch_rating_mw, branch_reverse_rating_mw, interface_limit_mw, interface_reverse_limit_mw
@@ -110,6 +119,9 @@ class System:
     damage
         The ``cost_per_kw`` of an interruption by ``customer_class`` and ``duration_h``, joined by
         straight lines. The buses then name their ``customer_class``.
+    confirmed
+        A study refuses a system that cannot be what was meant, such as one with wind that has no profile.
+        These are the names of such checks whose findings are meant; the error gives them.
 
     Raises
     ------
@@ -119,8 +131,7 @@ class System:
     Warns
     -----
     ReliabilityWarning
-        If the system cannot be what was meant, such as a load far from the fleet's size, or a
-        column that has no effect.
+        If a column has no effect.
 
     Examples
     --------
@@ -167,7 +178,7 @@ class System:
         *,
         step_h: float | None = None,
         load_uncertainty: float | Mapping[float, float] | None = None,
-        maintenance: TableLike | None = None,
+        maintenance: TableLike | str | None = None,
         unit_capacity_mw: TableLike | None = None,
         unit_outage_rate: TableLike | None = None,
         common_outages: TableLike | None = None,
@@ -196,8 +207,12 @@ class System:
         load_relief: TableLike | None = None,
         load_relief_mw: TableLike | None = None,
         damage: TableLike | None = None,
+        confirmed: str | Iterable[str] | None = None,
     ) -> None:
         given = {name: data for name, data in locals().items() if data is not None}
+        self._plans_maintenance = isinstance(maintenance, str)
+        if self._plans_maintenance:
+            choice(given.pop("maintenance"), "maintenance", [PLAN])
         # A table from ``io.read_table`` knows what its file showed of these.
         shown_by_file = load.attrs if isinstance(load, pd.DataFrame) else {}
         step_h = step_h or shown_by_file.get("step_h", step_h)
@@ -213,7 +228,19 @@ class System:
         if year_weights is not None:
             weights = read_year_weights(year_weights, demand.timeline)
             demand = replace(demand, timeline=replace(demand.timeline, year_weights=weights))
-        self._checked = check(fleet, demand, load_uncertainty, sharing, tables, reserve_mw)
+        checks = read_confirmed(confirmed) | read_confirmed(shown_by_file.get("confirmed"))
+        states_none = "maintenance" in tables and not len(tables["maintenance"])
+        if states_none or fleet.table.frame.attrs.get(NO_MAINTENANCE):
+            checks |= {"maintenance"}
+
+        def checked() -> Checked:
+            arrays = check(fleet, demand, load_uncertainty, sharing, tables, reserve_mw)
+            return replace(arrays, confirmed=checks)
+
+        self._checked = checked()
+        if self._plans_maintenance:
+            tables["maintenance"] = Table("maintenance", _planned_maintenance(self))
+            self._checked = checked()
         self._has_one_reserve = isinstance(reserve_mw, Real)
         self._frames = {"units": fleet.table.frame} | {k: t.frame for k, t in tables.items()}
         self._load_uncertainty = _copy_of_uncertainty(load_uncertainty)
@@ -223,8 +250,18 @@ class System:
             for table in self._checked.tables.values():
                 if table.title not in PROFILES:
                     table.accept_columns(table.unused_columns())
-        for text in _doubts_to_tell(self._checked, builder).values():
-            warn(text)
+        if builder is None:
+            for text in unused_input(self):
+                warn(text)
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return findings_of(self._checked)
+
+    @property
+    def confirmed(self) -> tuple[str, ...]:
+        """The checks of plausibility whose findings are meant."""
+        return tuple(sorted(self._checked.confirmed))
 
     @property
     def load(self) -> LoadAsGiven:
@@ -288,7 +325,9 @@ class System:
         """A new system with some arguments changed.
 
         A new load without timestamps keeps the present step, unless ``step_h`` is given too. A
-        stated number of ``years`` is kept while the length of the period stays the same.
+        stated number of ``years`` is kept while the length of the period stays the same. A plan of
+        maintenance is made anew if that length or the units that need maintenance change. What is
+        ``confirmed`` is added to what was.
 
         Parameters
         ----------
@@ -307,7 +346,7 @@ class System:
         InputError
             If the changed system fails a check.
         """
-        names = (*TABLES, "load", "load_uncertainty", "sharing", "year_weights", "reserve_mw")
+        names = (*TABLES, "load", *_SETTINGS)
         timeline = self._checked.timeline
         for name in changes:
             if name not in (*names, "step_h", "years"):
@@ -322,18 +361,25 @@ class System:
         demand = read_demand(arguments["load"], arguments.get("step_h"), default_h)
         if keeps_step:
             arguments["step_h"] = None if demand.summary else demand.timeline.step_h
-        if math.isclose(demand.timeline.period_h, timeline.period_h):
+        keeps_period = math.isclose(demand.timeline.period_h, timeline.period_h)
+        if keeps_period:
             arguments.setdefault("years", timeline.stated_years)
+        if changes.get("confirmed"):
+            arguments["confirmed"] = read_confirmed(changes["confirmed"]) | self._checked.confirmed
+        keeps_plan = self._plans_maintenance and "maintenance" not in changes
+        if keeps_plan and not (keeps_period and _keeps_planned_units(self, arguments["units"])):
+            arguments["maintenance"] = PLAN
 
         # What was accepted or warned of in this system is not told again.
         changed = System(**arguments)
         for name, table in changed._checked.tables.items():
             if name in self._frames:
                 table.accept_columns(self._frames[name].attrs.get(ACCEPTED, ()))
-        if found := _doubts_to_tell(changed._checked, calling_package()):
-            known = doubts_of(self._checked)
-            for kind, text in found.items():
-                if kind not in known:
+        changed._plans_maintenance |= keeps_plan
+        if calling_package() is None:
+            known = unused_input(self)
+            for text in unused_input(changed):
+                if text not in known:
                     warn(text)
         return changed
 
@@ -354,6 +400,8 @@ class System:
         model = self._checked
         stores = in_service(model.storage.table, year) if model.storage else np.zeros(0, dtype=bool)
         changes = changes_to_keep(self, in_service(model.fleet.table, year), stores)
+        if self._plans_maintenance:
+            changes.pop("maintenance", None)
         for name in changes.keys() & {"units", "storage"}:
             changes[name] = changes[name].drop(columns=list(SERVICE_COLUMNS), errors="ignore")
         return self.replace(**changes)
@@ -415,26 +463,65 @@ class System:
         )
 
 
-def doubts(system: System) -> list[str]:
-    """The signs that a system is not what was meant, each with its rows and its remedy."""
-    return list(doubts_of(arrays_of(system)).values())
+def _planned_maintenance(system: System) -> pd.DataFrame:
+    # Levelling the risk needs outage tables, which are built on this package.
+    from reliability.generation.maintenance.plans import plan_maintenance
+
+    return plan_maintenance(system)
 
 
-def _doubts_to_tell(system: Checked, builder: str | None) -> dict[str, str]:
-    """The doubts to warn of, when the package ``builder``, or with ``None`` a user, makes a system.
+def _keeps_planned_units(system: System, units: TableLike) -> bool:
+    """Whether other units need the very maintenance that a system's do.
 
-    Engines make trial systems that are extreme on purpose, and those are not judged.
+    Its plan then stands, so that a comparison of the two shows nothing but their difference.
     """
-    if builder is None and is_worked_example(system):
-        return doubts_of_tables(system)
-    if builder in (None, "io", "cli"):
-        return doubts_of(system)
-    return {}
+
+    def needs(fleet: Fleet) -> set[tuple[object, ...]]:
+        weeks = fleet.table.numbers("maintenance_weeks", default=0)[fleet.row]
+        rows = zip(map(key, fleet.names.labels), fleet.capacity_mw, weeks, strict=True)
+        return {row for row in rows if row[-1]}
+
+    return needs(read_fleet(units)) == needs(system._checked.fleet)
 
 
-def system_of_user(arguments: Mapping[str, Any]) -> System:
-    """A system of tables that a user wrote and the library read. The caller warns of its doubts."""
-    return System(**arguments)
+def plans_maintenance(system: System) -> bool:
+    """Whether its maintenance table was made by ``maintenance="plan"``."""
+    return system._plans_maintenance
+
+
+def findings(system: System) -> list[Finding]:
+    """The reasons for which a study refuses a system."""
+    return system._findings
+
+
+def unused_input(system: System) -> list[str]:
+    """A warning for each column without effect that a study does not refuse."""
+    arrays = system._checked
+    tables = [table for table in arrays.tables.values() if table.title not in PROFILES]
+    texts = [text for table in tables for text in other_unused_columns(table)]
+    if beside := arrays.demand.unused_columns:
+        texts.append(
+            f"load: beside load_mw, {quote_all(beside)} has no effect; times belong in the index, or in "
+            "a column 'timestamp'"
+        )
+    return texts
+
+
+def studied(system: System, *, one_moment: bool = False) -> Checked:
+    """The arrays behind a system that is to be studied. Raises if it cannot be what was meant."""
+    arrays = arrays_of(system)
+    refuse(findings_of_plants(arrays) if one_moment else system._findings)
+    return arrays
+
+
+def system_of_user(arguments: Mapping[str, Any], is_planned: bool = False) -> System:
+    """A system of tables that a user wrote and the library read. The caller warns of unused input.
+
+    Its maintenance table ``is_planned`` if ``maintenance="plan"`` made it before it was saved.
+    """
+    system = System(**arguments)
+    system._plans_maintenance |= is_planned
+    return system
 
 
 def arrays_of(system: object) -> Checked:

@@ -15,11 +15,6 @@ from reliability.network.topology import Network
 from reliability.results.frames import figures_frame
 from reliability.results.indices import UNKNOWN, Figure, Figures, demanded_mwh, energy_indices
 
-ORDER_DECIDED = (
-    "Joined buses have no priority or IEAR to tell them apart, so the order of the table decided "
-    'who sheds: the last first. Give priorities, or sharing="own_first" or "proportional".'
-)
-
 
 def _all_indices(
     basic: Figures, peak_mw: float, period_h: float, demand_mwh: float
@@ -107,7 +102,7 @@ def bus_table(network: Network, buses: Sequence[Figures]) -> pd.DataFrame:
     return figures_frame(rows, pd.Index(names, name="bus"))
 
 
-def notes_on(network: Network, without_rates: Sequence[object], loses: bool) -> list[str]:
+def notes_on(without_rates: Sequence[object]) -> list[str]:
     """What a reader of a network study should know about its input."""
     notes = []
     if without_rates:
@@ -115,18 +110,4 @@ def notes_on(network: Network, without_rates: Sequence[object], loses: bool) -> 
         if len(without_rates) > 3:
             names += ", ..."
         notes.append(f"flol needs repair times (mttr_h, or rates_per_h), which {names} lack.")
-    if loses and _order_can_decide(network):
-        notes.append(ORDER_DECIDED)
     return notes
-
-
-def _order_can_decide(network: Network) -> bool:
-    """Whether load is shed by rank, and two load buses of equal rank can help each other."""
-    buses = network.system.buses
-    if buses is None or network.system.sharing != "priority":
-        return False
-    limits = network.limits
-    can_carry = np.maximum(limits.forward_mw.highest(), limits.reverse_mw.highest()) > 0
-    island = network.islands(can_carry[: len(network.from_bus)])
-    ranks = np.nan_to_num(np.column_stack([buses.priority, buses.iear_per_kwh, island]))
-    return len(np.unique(ranks[network.load_buses], axis=0)) < len(network.load_buses)

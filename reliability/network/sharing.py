@@ -63,18 +63,26 @@ def offers_for(count: int) -> Offers:
 
 
 class EvenShares(NamedTuple):
-    """The rule ``"own_first"``, or else ``"proportional"``, with an offer for each bus."""
+    """The rule ``"own_first"``, or else ``"proportional"``, with an offer for each bus.
+
+    It holds within each tier. The buses are in ``order`` of their tiers, which begin at each ``edge``.
+    """
 
     own_first: bool
+    order: Ints
+    edge: Ints
     offers: Offers
 
 
 def shares_for(network: Network) -> EvenShares | None:
-    """``None`` stands for ``"priority"``, and spares compiling the other rules."""
-    rule = network.system.sharing
-    if rule == "priority":
+    """``None`` stands for a strict order, and spares compiling the other rules."""
+    if network.sheds_in_order:
         return None
-    return EvenShares(own_first=rule == "own_first", offers=offers_for(network.size))
+    rule = network.system.sharing
+    tier = network.tier if rule == "priority" else np.zeros(network.size, dtype=np.int64)
+    edge = np.r_[0, np.bincount(tier).cumsum()]
+    order = np.argsort(tier, kind="stable")
+    return EvenShares(rule != "proportional", order, edge, offers_for(network.size))
 
 
 @compiled
@@ -225,10 +233,14 @@ def share_shedding(solver: Solver, state: BusState, shares: EvenShares | None) -
     offers = shares.offers
     count = 0
     last_level = 0.0
-    for covered in (False, True):
-        # Under "own_first", buses that cover their own load start where all the others are full.
+    for part in range(2 * (len(shares.edge) - 1)):
+        # Each tier starts where the one before is full. Within it, under "own_first", so do the buses
+        # that cover their own load.
+        tier, covered = part // 2, part % 2 == 1
         first_level = last_level
-        for bus, mw in enumerate(state.demand_mw):
+        for place in range(shares.edge[tier], shares.edge[tier + 1]):
+            bus = shares.order[place]
+            mw = state.demand_mw[bus]
             # For each unit of the level, a bus offers its own deficit, or else its load.
             basis_mw = mw - state.capacity_mw[bus] if shares.own_first else mw
             if mw > 0 and (basis_mw <= state.tie_mw) == covered:

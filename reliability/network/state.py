@@ -9,7 +9,7 @@ from reliability.model.arguments import Label, NumbersByName, one_or_more
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, number
 from reliability.model.input_table import Names
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.network.ac.dispatch import ac_dispatch
 from reliability.network.ac.grid import ac_network_of
 from reliability.network.flows import Flows, cut_off_by
@@ -173,9 +173,7 @@ def least_curtailment(
 ) -> pd.DataFrame:
     """The dispatch that sheds the least load in one state.
 
-    Where the least total can fall in several ways, it falls on the buses of lowest ``priority``
-    (the highest number), else of lowest ``iear_per_kwh``, else last in the table; or as the system's
-    ``sharing`` says.
+    Where the least total can fall in several ways, the system's ``sharing`` says who sheds.
 
     Under AC flow, the dispatch solves the power flow equations within all limits. So its curtailment
     is enough, though perhaps not the least.
@@ -224,13 +222,14 @@ def least_curtailment(
     >>> print(dispatch.loc[6, "curtailed_mw"].round(6))
     20.0
     """
+    studied(system, one_moment=True)
     if choice(flow, "flow", (*FLOWS, "ac")) == "ac":
         state = _with_outages(ac_network_of(system), out, step)
         return ac_dispatch(state, curtailment_of(Programme(state), state))
     state = _snapshot(system, out, flow, step)
     dispatch = curtailment_of(Programme(state), state)
     connected_mw = state.demand_mw * state.connected
-    if system.sharing != "priority" and (dispatch.served_mw < connected_mw).any():
+    if not state.network.sheds_in_order and (dispatch.served_mw < connected_mw).any():
         # The rule says who is served. The programme then only finds the generation that does it.
         served_mw = connected_mw - shed_by_rule(state)
         dispatch = Programme(state).least_curtailment(
@@ -288,6 +287,7 @@ def load_supplying_capability(
     >>> round(load_supplying_capability(rel.cases.epri_six_bus(), out=["L11"]), 2)
     648.55
     """
+    studied(system, one_moment=True)
     state = _snapshot(system, out, flow, step)
     return float(capability_of(Programme(state), state).served_mw.sum())
 
@@ -359,6 +359,7 @@ def interchange_capability(
     >>> round(interchange_capability(rel.cases.rbts(), area=[5, 6]), 6)
     40.0
     """
+    studied(system, one_moment=True)
     state = _snapshot(system, out, flow, step)
     return interchange_of(Programme(state), state, area)
 

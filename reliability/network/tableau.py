@@ -84,7 +84,7 @@ def supply_buses(network: Network) -> Ints:
 def suits_tableau(network: Network) -> bool:
     """Whether a state is the same programme in every step, but for its loads and capacities."""
     plain = not (network.limits.vary or network.shift_mw.any() or network.controllable.any())
-    return plain and network.system.sharing == "priority"
+    return plain and network.sheds_in_order
 
 
 def tableaus(network: Network, in_service: Bools) -> Tableaus:

@@ -12,7 +12,7 @@ from reliability.model.ac_data import NO_AC_FLOW
 from reliability.model.arguments import Label, one_or_more
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.changes import with_relief_as_units, with_reserve_as_load
-from reliability.model.checked import Checked
+from reliability.model.checked import ANY_ORDER, Checked
 from reliability.model.errors import InputError, choice, quote, quote_all, suggestion, whole
 from reliability.model.grid import Branches, Buses, CommonOutages
 from reliability.model.input_table import Names
@@ -99,7 +99,9 @@ class Network:
     shift_mw: Floats
     unit_bus: Ints
     share: Floats | None
+    # Under "priority", the lowest tier sheds first. ``worth`` also puts the buses of a tier in order.
     worth: Floats
+    tier: Ints
     elements: Elements
     # The network with the load that is truly demanded, if this one has a reserve in its load.
     stated: "Network | None" = None
@@ -107,6 +109,17 @@ class Network:
     @property
     def size(self) -> int:
         return len(self.buses)
+
+    @cached_property
+    def sheds_in_order(self) -> bool:
+        """Whether ``worth`` alone says who sheds: no two load buses of one tier can help each other."""
+        if self.system.sharing != "priority":
+            return self.system.sharing == ANY_ORDER
+        limits = self.limits
+        can_carry = np.maximum(limits.forward_mw.highest(), limits.reverse_mw.highest()) > 0
+        island = self.islands(can_carry[: len(self.from_bus)])
+        ranks = np.column_stack([self.tier, island])[self.load_buses]
+        return len(np.unique(ranks, axis=0)) == len(ranks)
 
     @cached_property
     def incidence(self) -> sparse.csr_matrix:
@@ -344,10 +357,9 @@ def network_as_stated(system: System | Checked, flow: str) -> Network:
     if parts.demand.bus_mw is None:
         share = buses.peak_load_mw / (buses.peak_load_mw.sum() or 1)
     rank_column, rank = _rank_of(buses)
-    # Among equal ranks the lower IEAR is shed first, and then the later row.
-    order = np.lexsort(
-        (-np.arange(len(rank)), np.nan_to_num(buses.iear_per_kwh), np.nan_to_num(rank))
-    )
+    # Among equal priorities the lower IEAR is shed first.
+    ranks = np.nan_to_num(np.column_stack([rank, buses.iear_per_kwh]))
+    order = np.lexsort((-np.arange(len(rank)), ranks[:, 1], ranks[:, 0]))
     network = Network(
         system=parts,
         buses=buses.names,
@@ -359,6 +371,7 @@ def network_as_stated(system: System | Checked, flow: str) -> Network:
         unit_bus=np.maximum(parts.unit_bus, 0),
         share=share,
         worth=(np.argsort(order) + 1) / len(order),
+        tier=np.unique(ranks, axis=0, return_inverse=True)[1].ravel(),
         elements=_elements(branches, parts.common_outages, len(parts.fleet), len(buses.names)),
     )
     if not np.isnan(rank).all():
@@ -379,6 +392,7 @@ def _network_of_one_bus(system: Checked, flow: str) -> Network:
         unit_bus=np.zeros(len(system.fleet), dtype=np.int64),
         share=np.ones(1),
         worth=np.ones(1),
+        tier=np.zeros(1, dtype=np.int64),
         elements=_elements(None, system.common_outages, len(system.fleet), 1),
     )
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from reliability.generation.assessment import assess_tables
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, choice, warn
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.planning.methods import Method, has_repair_times, method_for, sampler_for
 from reliability.planning.options import DEFAULT_LIMIT_S, FLOWS, Options, options_of
 from reliability.planning.sampling import OpenFigureSampler, closeness_for, sample
@@ -183,7 +183,7 @@ def _of_bounds(bounds: "BoundsStudy", study: Study, draw: SampleOpen) -> Result:
     from reliability.composite.assessment import result_of
 
     closeness = closeness_for(study.options.precision)
-    return result_of(bounds, study.system.unused_input(), closeness, draw)
+    return result_of(bounds, closeness, draw)
 
 
 def _sample(study: Study, method: Method) -> Result:
@@ -199,7 +199,7 @@ def _sample_under_ac_flow(system: System, options: Options, method: str) -> Resu
 
     if choice(method, "method", METHODS) != "auto":
         raise InputError(f'method: {method!r} has no AC flow; method="auto" samples states with it')
-    study = Study(arrays_of(system), "ac", options)
+    study = Study(studied(system), "ac", options)
     run = study.run(sys.maxsize)._replace(
         target_cv=options.precision, is_trial=False, needs_lole=True
     )

@@ -103,20 +103,17 @@ def capacity_needed(
         lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens
     )
     standard = targets_of(arrays_of(system), targets, limits)
-    unused = arrays_of(system).unused_input()
     study = Study.of(system, options)
     if unit is None:
         needed, _ = firm_capacity_for([Criterion(study, target) for target in standard], at)
-        return with_notes(needed, *unused)
+        return needed
     if at is not None:
         raise InputError("at: copies of a unit stand at its own bus; give the unit that bus")
     searches = (_spare_copies(system, unit, target, options) for target in standard)
     needed = negate(least_of([best_of(own, options.budget, _WHAT) for own in searches]))
     at = unit.bus if study.system.buses else None
     share = stated_share(study, at)
-    return with_notes(
-        with_buses(needed, study, np.ones(1) if share is None else share, at), *unused
-    )
+    return with_buses(needed, study, np.ones(1) if share is None else share, at)
 
 
 def firm_capacity_for(criteria: Sequence[Criterion], at: Label | None) -> tuple[Answer, int]:
@@ -287,8 +284,7 @@ def peak_carrying_capability(
     standard = targets_of(arrays_of(system), targets, limits)
     study = Study.of(system, options)
     peak_mw(study.system, peak)
-    unused = study.system.unused_input()
-    return with_notes(as_peak(study.system, highest_peak(study, standard), peak), *unused)
+    return as_peak(study.system, highest_peak(study, standard), peak)
 
 
 def highest_peak(study: Study, standard: Sequence[Target]) -> Answer:

@@ -5,9 +5,10 @@ from concurrent.futures import Executor
 import pandas as pd
 
 from reliability.model.arguments import names_unknown_arguments
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.planning.methods import flow_for
 from reliability.planning.options import options_of
+from reliability.results.frames import for_mean_year
 
 
 @names_unknown_arguments
@@ -72,5 +73,8 @@ def risk_split(
     from reliability.planning.split_study import SplitStudy
 
     options = options_of(precision, seed, flow, time_limit_s, executor, max_samples)
+    timeline = studied(system).timeline
     split = split_of(system, flow_for(system, flow), by_bus, by_equipment)
-    return SplitStudy(split, options, by_bus).table()
+    return for_mean_year(
+        SplitStudy(split, options, by_bus).table(), timeline, "days, h, MWh, events"
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 from reliability.model.arguments import names_unknown_arguments
 from reliability.model.errors import InputError, choice, warn
 from reliability.model.system import System, arrays_of
-from reliability.planning.answers import SAMPLED, Answer, with_notes
+from reliability.planning.answers import SAMPLED, Answer
 from reliability.planning.capacity import as_peak, highest_peak, installed_mw, limits_of
 from reliability.planning.comparison import INDICES
 from reliability.planning.credit_study import CreditStudy
@@ -103,7 +103,6 @@ def group_credits(
     choice(index, "index", INDICES)
     study = Study.of(system, options)
     counted_months = read_months(study.system, months)
-    study.system.unused_input()
     if targets is not None or any(limit is not None for limit in limits.values()):
         study = at_peak(
             system, study, highest_peak(study, targets_of(study.system, targets, limits))
@@ -195,7 +194,6 @@ def reserve_margin(
     study = Study.of(system, options)
     standard = targets_of(study.system, targets, limits)
     peak_mw(study.system, peak)
-    unused = study.system.unused_input()
     highest = highest_peak(study, standard)
     capacity_mw = Figure.exactly(installed_mw(study.system))
     if capacity == "accredited":
@@ -203,7 +201,7 @@ def reserve_margin(
         credits = CreditStudy(scaled, groups_of(scaled.system), credit_index(scaled))
         finish_credits(credits, credits.find_marginals(), "marginal credits")
         capacity_mw = credits.accredited_mw()
-    return with_notes(margin_over(capacity_mw, as_peak(study.system, highest, peak)), *unused)
+    return margin_over(capacity_mw, as_peak(study.system, highest, peak))
 
 
 def credit_index(study: Study) -> str:

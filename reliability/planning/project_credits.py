@@ -8,7 +8,7 @@ from dataclasses import replace
 from reliability.model.arguments import Label, names_unknown_arguments
 from reliability.model.errors import InputError, choice
 from reliability.model.system import System
-from reliability.planning.answers import Answer, negate, with_notes
+from reliability.planning.answers import Answer, negate
 from reliability.planning.capacity import installed_mw
 from reliability.planning.comparison import INDICES, Comparison, gain, no_risk
 from reliability.planning.narrowing import best_of
@@ -129,7 +129,6 @@ def _compare(
     choice(index, "index", INDICES)
     require_same_period(before.system.timeline.period_h, after.system.timeline.period_h)
     _require_same_buses(before, after)
-    unused = before.system.unused_input() or after.system.unused_input()
     change_mw = installed_mw(after.system) - installed_mw(before.system)
     size_mw = abs(change_mw) or before.peak_mw / 50
     stated = stated_share(before, at)
@@ -159,7 +158,7 @@ def _compare(
             yield with_buses(found, before, own.share, at)
 
     what = "equivalent firm capacity" if as_capacity else "ELCC"
-    return with_notes(best_of(answers(), before.options.budget, what), *unused)
+    return best_of(answers(), before.options.budget, what)
 
 
 def _require_same_buses(one: Study, other: Study) -> None:

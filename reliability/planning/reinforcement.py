@@ -17,6 +17,7 @@ from reliability.planning.methods import Method, flow_for, most_general, search_
 from reliability.planning.options import options_of
 from reliability.planning.study import Study
 from reliability.results.curves import require_same_period
+from reliability.results.frames import for_mean_year
 from reliability.results.indices import Figure
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ def reinforcements(
     by_name = _read_candidates(study, candidates)
     listed = list(by_name.values())
     method = _method(study, listed)
-    notes = [method.note, *study.system.unused_input()]
+    notes = [method.note]
     with options.budget.shown_as("reinforcements"):
         find = _sample if method.is_sampled else _compute
         outcome = find(study, method, listed)
@@ -117,6 +118,7 @@ def reinforcements(
     if not method.is_sampled:
         table = table.drop(columns="eens_saved_std_error")
     table = table.sort_values("eens_saved", ascending=False, kind="stable")
+    table = for_mean_year(table, study.system.timeline, "MWh")
     table.attrs["notes"] = tuple(notes)
     return table
 

@@ -79,7 +79,6 @@ def risk_curve(
     if amounts.ndim > 1 or not amounts.size:
         raise InputError("added_mw: give a list of MW, such as [-200, 0, 200]")
     study = Study.of(system, options)
-    study.system.unused_input()
     share = stated_share(study, at)
     if (amounts < 0).any():
         require_load_at(study, at)

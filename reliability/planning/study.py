@@ -13,7 +13,7 @@ from reliability.model.arrays import Floats
 from reliability.model.changes import within_months
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, quote
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.planning.methods import Method, flow_for, search_method_for
 from reliability.planning.options import Options
 from reliability.results.curves import NO_CHANGE, Change, RiskCurve
@@ -40,7 +40,7 @@ class Study:
 
     @classmethod
     def of(cls, system: System, options: Options) -> "Study":
-        return cls(arrays_of(system), flow_for(system, options.flow), options)
+        return cls(studied(system), flow_for(system, options.flow), options)
 
     def variant(self, system: Checked) -> "Study":
         return Study(system, self.flow, self.options)

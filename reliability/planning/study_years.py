@@ -60,7 +60,7 @@ def outlook(
         The forecast peak of each study year, in MW.
     peak : {"median", "highest"}, optional
         Which peak of a load of several years is scaled to the forecast. A 50/50 forecast is the
-        ``"median"``. Unless it is given, the highest is taken, with a warning if they differ.
+        ``"median"``. It must be given if the two differ.
     at, lole_per_year, lold_per_year, hlole_per_year, eens_per_year, flol_per_year, neens, targets
         Where capacity goes, and the standard, as for :func:`capacity_needed`.
     precision, seed, flow, time_limit_s, executor, max_samples
@@ -125,10 +125,10 @@ def _highest_per_forecast(system: System, peak: str | None) -> float:
     if peak is not None:
         return highest_mw / peak_mw(arrays_of(system), peak)
     if highest_mw > median_mw * (1 + _SAME_PEAK):
-        warn(
-            f"The forecast is taken as the highest peak of all {system.years:g} years, which is "
-            f"{100 * (highest_mw / median_mw - 1):.1f} % above their median. For a 50/50 forecast give "
-            'peak="median"; peak="highest" keeps this.'
+        raise InputError(
+            f"peak: the highest peak of the load's {system.years:g} years is "
+            f"{100 * (highest_mw / median_mw - 1):.1f} % above their median; say which of them the "
+            'forecast is, with peak="median" for a 50/50 forecast, or peak="highest"'
         )
     return 1.0
 

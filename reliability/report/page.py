@@ -14,7 +14,7 @@ from reliability.model.arguments import names_unknown_arguments
 from reliability.model.distribution_system import DistributionSystem
 from reliability.model.errors import InputError, quote
 from reliability.model.summary import summary
-from reliability.model.system import System, arrays_of, doubts
+from reliability.model.system import System, arrays_of, unused_input
 from reliability.planning.capacity import limits_of
 from reliability.planning.expansion.outcome import Portfolio
 from reliability.planning.judgement import judge_result
@@ -92,7 +92,7 @@ def write(
         kind = "outlook" if is_outlook else type(result).__name__.lower()
         raise InputError(f"{next(iter(given))}: the {kind} has its target already")
     if isinstance(case, System):
-        notes = (*doubts(case), *notes)
+        notes = (*unused_input(case), *notes)
 
     if isinstance(result, pd.DataFrame):
         sections = _of_outlook(case, result, notes)

@@ -8,8 +8,36 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arrays import Floats, Ints
+from reliability.model.timeline import Timeline
 from reliability.results.indices import TOTALS, Figure, Steps
 from reliability.results.open_bounds import WITHIN_A_TWENTIETH
+
+_NOT_THE_INDEX = "(_saved)?(_lower|_upper|_std_error)?$"
+PER_YEAR = "per year"
+
+
+def period_text(years: float | None, period_h: float) -> str:
+    """The period that a total is for."""
+    if years == 1:
+        return PER_YEAR
+    return f"over {years:g} years" if years else f"over {period_h:,.10g} h"
+
+
+def for_mean_year(totals: pd.DataFrame, timeline: Timeline, units: str) -> pd.DataFrame:
+    """A table of the load's period as that of its mean year, if it has one. Its header says which."""
+    frame = frame_per_year(totals, timeline.years or 1)
+    period = period_text(timeline.years and 1, timeline.period_h)
+    frame.attrs["period"] = f"{units} {period}"
+    return frame.rename_axis(columns=frame.attrs["period"])
+
+
+def with_period(totals: pd.DataFrame, years: float | None) -> pd.DataFrame:
+    """A table whose header says so if its totals are those of several years."""
+    if years in (None, 1):
+        return totals
+    totals = totals.rename_axis(columns=f"totals of {years:g} years")
+    totals.attrs["period"] = totals.columns.name
+    return totals
 
 
 def span_text(lower: float, upper: float) -> str:
@@ -83,5 +111,5 @@ def by_part(
 
 def frame_per_year(frame: pd.DataFrame, years: float) -> pd.DataFrame:
     """A table whose totals, with their bounds and errors, are divided by the number of years."""
-    totals = [c for c in frame.columns if re.sub("_(lower|upper|std_error)$", "", c) in TOTALS]
+    totals = [c for c in frame.columns if re.sub(_NOT_THE_INDEX, "", c) in TOTALS]
     return frame.assign(**{column: frame[column] / years for column in totals})

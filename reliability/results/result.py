@@ -21,8 +21,10 @@ from reliability.results.frames import (
     by_part,
     figures_frame,
     frame_per_year,
+    period_text,
     span_text,
     with_bounds,
+    with_period,
 )
 from reliability.results.indices import COUNTS_OF_CUSTOMERS, GLOSSARY, MAIN, TOTALS, Figure, Steps
 from reliability.results.text import WIDTH, align_columns, frame_figure
@@ -233,8 +235,8 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            A row for each index: ``value``, ``lower``, ``upper``, ``unit`` and, if any was sampled,
-            ``std_error``. That is 0 for one that was computed.
+            A row for each index: ``value``, ``lower``, ``upper``, ``unit``, the ``period`` of a
+            total and, if any was sampled, ``std_error``. That is 0 for one that was computed.
         """
         return pd.DataFrame.from_dict(self._rows(), orient="index").rename_axis("index")
 
@@ -260,6 +262,7 @@ class Result:
                 "lower": figure.lower,
                 "upper": figure.upper,
                 "unit": GLOSSARY[name][0],
+                "period": period_text(self.years, self.period_h) if name in TOTALS else "",
             }
             if has_errors:
                 rows[name]["std_error"] = figure.std_error
@@ -347,7 +350,7 @@ class Result:
     @property
     def buses(self) -> pd.DataFrame:
         """The indices of each load bus, from an engine that models the network."""
-        return BusTable(self._all_of_buses(), copy=True)
+        return BusTable(with_period(self._all_of_buses(), self.years), copy=True)
 
     def _all_of_buses(self) -> pd.DataFrame:
         return self._per_year(self._bus_table)
@@ -363,7 +366,7 @@ class Result:
                 f"{self.method} has no figures of load relief; they need a system with load_relief "
                 "and, on a network, simulation.sequential"
             )
-        return self._load_relief() / (self._mean_of or 1)
+        return with_period(self._load_relief() / (self._mean_of or 1), self.years)
 
     @property
     def convergence(self) -> pd.DataFrame:
@@ -417,17 +420,23 @@ class Result:
             period += f", {self.years:g} years"
         return f"{self.method[:1].upper()}{self.method[1:]} {period} ({self._basis})"
 
+    @property
+    def _shown(self) -> Self:
+        """The result that is printed or written: that of the mean year, if there is one."""
+        return self.per_year if self.years else self
+
     def _cells(self) -> list[list[str]]:
-        """A row for each main index. Totals over several years have their mean year beside them."""
-        mean = None if self.years in (None, 1) else self.per_year._main
+        """A row for each main index of the mean year. Totals of several years stand beside them."""
+        shown = self._shown
         rows = []
-        for name, figure in self._main.items():
+        for name, figure in shown._main.items():
             unit, meaning = GLOSSARY[name]
             row = [name, f"{figure.value:.6g}", unit]
             if not self.exact:
-                row.append(self._span_text(name))
-            if mean:
-                row.append(f"{mean[name].value:.6g} per year" if name in TOTALS else "")
+                row.append(shown._span_text(name))
+            if shown is not self:
+                total = f"{self._main[name].value:.6g} {period_text(self.years, self.period_h)}"
+                row.append(total if name in TOTALS else "")
             rows.append([*row, meaning])
         return rows
 
@@ -436,7 +445,7 @@ class Result:
         widest = max(len(row[1]) for row in rows)
         for row in rows:
             row[1] = row[1].rjust(widest)
-        title, *notes = (textwrap.fill(text, WIDTH) for text in (self.title, *self.notes))
+        title, *notes = (textwrap.fill(text, WIDTH) for text in (self._shown.title, *self.notes))
         return "\n".join([title, *align_columns(rows, wrapped=-1), *notes])
 
     def _repr_html_(self) -> str:
@@ -445,7 +454,12 @@ class Result:
             for row in self._cells()
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<table><caption>{html.escape(self.title)}</caption>{rows}</table>{notes}"
+        return f"<table><caption>{html.escape(self._shown.title)}</caption>{rows}</table>{notes}"
+
+
+def as_shown(result: Result) -> Result:
+    """The result of the mean year, if the load's period stands for a number of years."""
+    return result._shown
 
 
 def per_year_figures(figures: Mapping[str, Figure], years: float) -> dict[str, Figure]:

@@ -4,7 +4,7 @@ import math
 from concurrent.futures import Executor
 
 from reliability.model.errors import InputError, check_executor, choice, whole
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.results.curves import require_same_period
 from reliability.results.indices import Figure
 from reliability.results.search import Grid, find_gain
@@ -60,6 +60,8 @@ def elcc(
     >>> round(elcc(town, town.with_units([rel.Unit(10, 0.0)]), years=200).value, 1)
     10.0
     """
+    studied(base)
+    studied(upgraded)
     choice(index, "index", ("eens", "hlole", "lold"))
     check_executor(executor)
     run = Run(whole(years, "years", 2), seed_of(seed), executor, is_trial=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliability.model.checked import Checked
 from reliability.model.errors import choice, warn, whole
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.results.indices import Figure, Figures
 from reliability.runtime.budget import Deadline
 from reliability.simulation.components import RepairTimes
@@ -103,6 +103,7 @@ def sequential(
     >>> abs(result.eens - rel.generation.assess(town).eens) < 4 * result.std_error("eens")
     True
     """
+    studied(system)
     run = Run(whole(years, "years", 1), seed_of(seed), executor, target_cv)
     if variance_reduction is not None:
         choice(variance_reduction, "variance_reduction", ("control",))
@@ -137,7 +138,6 @@ def run_in_time(
     if estimator.is_exact and run.target_cv:
         tasks = [range(1)]
     totals, notes = sum_blocks(job, tasks, run, sampler.unit, estimator, keep)
-    notes = inputs.network.system.unused_input() + notes
     if chronicler.events_seen > MAX_EVENTS:
         notes.append(
             f"events lists the first {MAX_EVENTS:,} of {chronicler.events_seen:,} shortfalls."

@@ -10,9 +10,8 @@ import numpy as np
 from reliability.generation.period.common_outages import on_single_bus, with_blocks
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError, choice, whole
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, arrays_of, studied
 from reliability.network.ac.grid import Grid, grid_of, require_ac_data
-from reliability.network.load_points import ORDER_DECIDED
 from reliability.network.topology import FLOWS
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.availability import Shortfalls, leaving_per_h
@@ -98,6 +97,7 @@ def sample_states(
     >>> abs(result.eens - rel.generation.assess(town).eens) < 4 * result.std_error("eens")
     True
     """
+    studied(system)
     run = Run(whole(samples, "samples", 1), seed_of(seed), executor, target_cv)
     if variance_reduction is not None:
         choice(variance_reduction, "variance_reduction", ("control", "tilt", "importance"))
@@ -108,8 +108,7 @@ def sample_states(
 
 def run_states(inputs: Inputs, run: Run, variance_reduction: str | None) -> SampledResult:
     estimator, totals, notes = sum_states(inputs, run, variance_reduction)
-    unused = [] if run.is_trial else inputs.network.system.unused_input()
-    return SampledResult.of_run("state sampling", estimator, totals, run, "samples", unused + notes)
+    return SampledResult.of_run("state sampling", estimator, totals, run, "samples", notes)
 
 
 def sum_states(
@@ -141,13 +140,10 @@ def run_ac_states(system: System, run: Run, variance_reduction: str | None) -> S
     job = partial(_ac_block, _Sampler(inputs, mixture, estimator.rules, run.stream, 1), grid)
     tasks = blocks(run.replicates, _AC_BLOCK_BUSES / inputs.network.size)
     totals, notes = sum_blocks(job, tasks, run, "samples", estimator, estimator.add)
-    notes = inputs.network.system.unused_input() + estimator.notes(totals) + notes
-    result = SampledResult.of_run(
+    notes = estimator.notes(totals) + notes
+    return SampledResult.of_run(
         "state sampling under AC flow", estimator, totals, run, "samples", notes
     )
-    # That note is true only of DC flow. The estimator's own says who sheds here.
-    result.notes = tuple(note for note in result.notes if note != ORDER_DECIDED)
-    return result
 
 
 def _settle(inputs: Inputs, variance_reduction: str | None) -> str | None:

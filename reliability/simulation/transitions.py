@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from reliability.model.errors import InputError, choice, whole
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.simulation.components import mean_transitions
 from reliability.simulation.estimation.estimates import Estimator, Sampling
 from reliability.simulation.estimation.sampled_result import SampledResult
@@ -66,6 +66,7 @@ def sample_transitions(
     >>> abs(result.eens - rel.generation.assess(town).eens) < 4 * result.std_error("eens")
     True
     """
+    studied(system)
     wanted = whole(transitions, "transitions", 1)
     if variance_reduction is not None:
         choice(variance_reduction, "variance_reduction", ("control",))
@@ -83,7 +84,6 @@ def sample_transitions(
     job = partial(_block, inputs, wanted / count, estimator.rules, run.stream)
     tasks = blocks(count, block_size(inputs) * count / wanted)
     totals, notes = sum_blocks(job, tasks, run._replace(replicates=count), "chains", estimator)
-    notes = inputs.network.system.unused_input() + notes
     return SampledResult.of_run(
         "state transition sampling", estimator, totals, run, "chains", notes
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from reliability.composite.assessment import assess
 from reliability.model.errors import number
 from reliability.model.system import System
-from reliability.results.frames import figures_frame
+from reliability.results.frames import figures_frame, with_period
 from reliability.results.indices import MAIN
 from reliability.results.result import figures_of
 from reliability.stations import layouts as built_in
@@ -84,7 +84,9 @@ def compare_layouts(
         names.append(getattr(layout, "__name__", str(layout)))
         systems.append(attach_all(system, layout, breaker, busbar))
     index = pd.Index(names, name="layout")
-    return _indices_of(systems, index, tolerance, flow, time_limit_s, executor)
+    return with_period(
+        _indices_of(systems, index, tolerance, flow, time_limit_s, executor), system.years
+    )
 
 
 def sensitivity(
@@ -152,7 +154,9 @@ def sensitivity(
     index = pd.MultiIndex.from_product(
         [["breaker", "busbar"], factors], names=["equipment", "factor"]
     )
-    return _indices_of(systems, index, tolerance, flow, time_limit_s, executor)
+    return with_period(
+        _indices_of(systems, index, tolerance, flow, time_limit_s, executor), system.years
+    )
 
 
 def _scale_failures(data: Equipment, factor: float) -> Equipment:

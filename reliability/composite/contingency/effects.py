@@ -12,7 +12,7 @@ from reliability.composite.contingency.operation import Operation, intact_flows,
 from reliability.model.arguments import Label, NumbersByName
 from reliability.model.arrays import Ints
 from reliability.model.errors import InputError, choice
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.network.ac.grid import ac_network_of
 from reliability.network.capability import solver_of_states
 from reliability.network.programme import Programme
@@ -156,6 +156,7 @@ def contingencies(
     >>> worst["out"], worst["operating_state"]
     (('L9',), 'extreme emergency')
     """
+    studied(system, one_moment=True)
     selection = _Selection(max_branches_out, max_units_out, min_probability, outages)
     if choice(flow, "flow", (*FLOWS, "ac")) == "ac":
         return _analyse_under_ac_flow(system, selection, step, dispatch_mw, shedding, area)
@@ -210,6 +211,7 @@ def deterministic_indices(
     >>> round(deterministic_indices(rel.cases.rbts()).max_load_not_supplied_mw, 6)
     20.0
     """
+    studied(system, one_moment=True)
     selection = _Selection(max_branches_out, max_units_out, min_probability, outages)
     table, flow_mw = _analyse(system, selection, flow, step, dispatch_mw, shedding, area)
     energy_mwh = (table["curtailed_mw"] * table["repair_h"]).where(table["curtailed_mw"] > 0, 0)

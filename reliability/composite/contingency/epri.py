@@ -6,7 +6,7 @@ from reliability.composite.contingency.catalogue import Catalogue, Contingency
 from reliability.composite.gaps import lower_totals
 from reliability.model.arrays import Floats
 from reliability.model.errors import InputError
-from reliability.model.system import System
+from reliability.model.system import System, studied
 from reliability.network.programme import Programme
 from reliability.network.state import capability_of
 from reliability.network.topology import Network, network_of, snapshot_of
@@ -63,6 +63,7 @@ def epri_procedure(
     >>> round(result.hlole, 1)
     9.6
     """
+    studied(system)
     network = network_of(system, flow)
     _check_constant(network)
     parts = network.system
@@ -79,10 +80,10 @@ def epri_procedure(
     chance = np.zeros(load_mw.shape)
     shortfall_mw = np.zeros(load_mw.shape)
     frequency_per_h = np.zeros(load_mw.shape)
-    studied = 0.0
+    covered = 0.0
     for contingency, own_mw in capability_mw.items():
         probability = catalogue.likelihood(contingency).probability
-        studied += probability
+        covered += probability
         short = load_mw > own_mw + network.least_loss_mw
         chance[short] += probability
         shortfall_mw[short] += probability * (load_mw[short] - own_mw)
@@ -92,7 +93,7 @@ def epri_procedure(
             ends = short & (load_mw <= capability_mw[repaired] + network.least_loss_mw)
             frequency_per_h[ends] += probability * catalogue.outages[outage].repair_per_h
 
-    not_studied = 1 - studied if 1 - studied > _SUM_ROUNDING else 0.0
+    not_studied = 1 - covered if 1 - covered > _SUM_ROUNDING else 0.0
 
     def bounds(optimistic: Floats, at_worst: Floats) -> Floats:
         return parts.weights @ np.array([optimistic, optimistic + not_studied * at_worst])
@@ -117,7 +118,7 @@ def epri_procedure(
         timeline,
         Figures(figures),
         has_duration=False,
-        notes=[f"The {len(capability_mw):,} states studied have a probability of {studied:.6g}."],
+        notes=[f"The {len(capability_mw):,} states studied have a probability of {covered:.6g}."],
         steps=steps,
     )
     # The report defines the procedure's indices as the sums over the states that it studies.

@@ -275,7 +275,7 @@ def _compile_kernels(kernel: str) -> None:
     system = System(
         [Unit(1, 0.5, 1, bus=1)],
         pd.DataFrame({1: [1, 2], 2: [2, 1]}) if kernel == "by point" else [2],
-        {"name": [1, 2], "peak_load_mw": 1},
+        {"name": [1, 2], "peak_load_mw": 1, "priority": [1, 2]},
         [line],
         sharing="proportional" if kernel in FLOWS else "priority",
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from reliability.generation.maintenance.calendar import Calendar
 from reliability.generation.maintenance.search import EXPONENT_RANGE, Blocks, anneal, level_plan
 from reliability.generation.period.risk import forecast_mw
-from reliability.generation.value.garver import effective_mw, garver_slope
+from reliability.generation.value.garver import effective_mw, slope_of
 from reliability.model.arguments import ByName
 from reliability.model.arrays import Floats, Ints
 from reliability.model.checked import partial_outages
@@ -134,7 +134,7 @@ def _slope_mw(system: System) -> float:
     """Garver's slope or, where the risk is nil or certain, a typical one. It only guides the plan."""
     largest_mw = max(arrays_of(system).fleet.capacity_mw.max(), _LEAST_UNIT_MW)
     try:
-        return max(garver_slope(system), largest_mw / 30)
+        return max(slope_of(arrays_of(system)), largest_mw / 30)
     except InputError as error:
         if error.table:
             raise

@@ -12,7 +12,7 @@ from reliability.generation.value.table_curve import WATT_DECIMALS, TableCurve, 
 from reliability.model.arguments import names_unknown_arguments
 from reliability.model.errors import InputError, number, quote, warn
 from reliability.model.fleet import MAX_UNITS, read_fleet
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, arrays_of, studied
 from reliability.model.unit import Unit
 from reliability.results.curves import Change, require_same_period
 from reliability.results.search import Grid, find_gain, find_value, is_within
@@ -76,7 +76,7 @@ def peak_carrying_capability(
     2483.3
     """
     index, value = _target(system, lole=lole, lolp=lolp, hlole=hlole, eens=eens, flol=flol)
-    curve = TableCurve(arrays_of(system), index)
+    curve = TableCurve(studied(system), index)
     peak_mw = system.peak_load_mw
     if peak_mw <= 0:
         raise InputError("the load has no peak above zero to scale", table="load")
@@ -125,6 +125,8 @@ def elcc(base: System, upgraded: System, index: str = "eens") -> float:
     >>> elcc(rts, rts.with_units([Unit(100, 0.0)]), index="lole")
     100.0
     """
+    studied(base)
+    studied(upgraded)
     before, after = _curves(base, upgraded, index)
     return _gain_mw(before, after)
 
@@ -156,6 +158,8 @@ def equivalent_firm_capacity(base: System, upgraded: System, index: str = "eens"
     >>> round(equivalent_firm_capacity(rts, rts.with_units([rel.Unit(400, 0.12)])))
     225
     """
+    studied(base)
+    studied(upgraded)
     before, after = _curves(base, upgraded, index)
     return 0.0 - _gain_mw(after, before)  # A plain minus would turn 0.0 into -0.0.
 
@@ -229,7 +233,7 @@ def capacity_needed(
     400.0
     """
     index, value = _target(system, lole=lole, lolp=lolp, hlole=hlole, eens=eens, flol=flol)
-    curve = TableCurve(arrays_of(system), index)
+    curve = TableCurve(studied(system), index)
     if is_within(curve.value(), value):
         return 0.0
     if unit is None:

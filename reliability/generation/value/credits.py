@@ -11,7 +11,7 @@ from reliability.generation.value.table_curve import WATT_DECIMALS, TableCurve
 from reliability.model.arrays import Floats
 from reliability.model.checked import Checked
 from reliability.model.errors import choice
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.results.indices import MAIN
 from reliability.results.search import Grid, find_value
 
@@ -52,7 +52,7 @@ def unit_credits(system: System, index: str = "eens") -> pd.DataFrame:
     >>> credits.loc[["U50-1", "U400-1"], "credit_share"].round(2).tolist()
     [0.99, 0.58]
     """
-    model = arrays_of(system)
+    model = studied(system)
     supply = Supply(model, frequency=False)
     curve = TableCurve(model, choice(index, "index", MAIN[:4])).of(supply)
     risk = curve.value()

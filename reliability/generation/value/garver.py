@@ -6,9 +6,10 @@ import numpy as np
 
 from reliability.generation.value.table_curve import TableCurve
 from reliability.model.arrays import Floats
+from reliability.model.checked import Checked
 from reliability.model.errors import InputError, number
 from reliability.model.fleet import Fleet, read_fleet
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, studied
 from reliability.model.unit import Unit
 
 
@@ -40,7 +41,11 @@ def garver_slope(system: System, index: str = "lole") -> float:
     >>> round(garver_slope(rel.cases.ieee_rts()))
     148
     """
-    curve = TableCurve(arrays_of(system), index)
+    return slope_of(studied(system), index)
+
+
+def slope_of(system: Checked, index: str = "lole") -> float:
+    curve = TableCurve(system, index)
     risk = curve.value()
     if risk == 0:
         raise InputError(f"the system has {index} = 0, so its risk has no slope")

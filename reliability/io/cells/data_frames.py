@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from reliability.io.cells.sheets import BLANKS, NUMBER, Sheet, check_size, distinct_columns
+from reliability.io.cells.sheets import BLANKS, NUMBER, Sheet, check_unpacked_size, distinct_columns
 from reliability.model.errors import InputError
 from reliability.model.input_table import blank, key
 from reliability.runtime.extras import extra
@@ -69,7 +69,7 @@ def read_parquet(data: bytes, source: str) -> Sheet:
         # Runs of equal values are stored once even before compression, so the cells count too.
         cells = sum(g.column(i).num_values for g in groups for i in range(g.num_columns))
         size = max(sum(group.total_byte_size for group in groups), _BYTES_PER_CELL * cells)
-        check_size(source, size, unpacked=True)
+        check_unpacked_size(source, size, len(data))
         file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=layout.schema.names)
         frame = file.read().to_pandas()
     except InputError:

@@ -12,7 +12,9 @@ import pandas as pd
 from reliability.model.arrays import Bools
 from reliability.model.errors import InputError, warn
 
+# A packed file may unpack to so many bytes, or to so many times its size, which real data stay within.
 MAX_BYTES = 256_000_000
+_MOST_PACKING = 100
 # The workbooks that can be written as well as read.
 WORKBOOKS = (".xlsx", ".xlsm")
 # A number that a workbook holds as such is marked, as no decimal sign can be in doubt there.
@@ -152,18 +154,23 @@ def join_sheets(sheets: Sequence[Sheet]) -> Sheet:
     )
 
 
-def check_size(source: object, size: int, *, unpacked: bool = False, times: int = 1) -> None:
-    """Raise if a number of bytes is above the limit, or above so many ``times`` the limit."""
-    if size > times * MAX_BYTES:
-        what = "it unpacks to a size" if unpacked else f"its {size / 1e6:,.0f} MB are"
-        raise InputError(f"{source}: {what} above the limit of {times * MAX_BYTES // 10**6} MB")
+def most_unpacked_bytes(packed_bytes: int) -> int:
+    return max(MAX_BYTES, _MOST_PACKING * packed_bytes)
+
+
+def check_unpacked_size(source: object, size: int, packed_bytes: int) -> None:
+    """Raise if a small file would unpack to fill the memory."""
+    if size > (limit := most_unpacked_bytes(packed_bytes)):
+        raise InputError(
+            f"{source}: it unpacks to a size above the limit of {limit // 10**6:,} MB; if you trust it, "
+            "unpack it first"
+        )
 
 
 def checked_file(path: Path) -> Path:
-    """The path, if it is a file within the size limit."""
+    """The path, if it is a file."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    check_size(path, path.stat().st_size)
     return path
 
 

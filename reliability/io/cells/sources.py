@@ -19,7 +19,7 @@ import pandas as pd
 from reliability.io.cells import sheets, workbooks
 from reliability.io.cells.data_frames import read_parquet, sheet_of_frame
 from reliability.io.cells.header_rows import HeaderSearch
-from reliability.io.cells.sheets import Sheet, bytes_of, check_size, decode
+from reliability.io.cells.sheets import Sheet, bytes_of, check_unpacked_size, decode
 from reliability.io.cells.text_files import read_text
 from reliability.io.options import FileOptions, Log, Source
 from reliability.io.tabular.headers import SERIES, table_named
@@ -63,19 +63,23 @@ def _errors_of_archive(source: object) -> Iterator[None]:
 
 
 def _gunzip(path: Path) -> bytes:
-    with _errors_of_archive(path), gzip.open(io.BytesIO(bytes_of(path))) as stream:
+    packed = bytes_of(path)
+    with _errors_of_archive(path), gzip.open(io.BytesIO(packed)) as stream:
         # The size that the file states need not be true, so no more than the limit is unpacked.
-        data = stream.read(sheets.MAX_BYTES + 1)
-    check_size(path, len(data), unpacked=True)
+        data = stream.read(sheets.most_unpacked_bytes(len(packed)) + 1)
+    check_unpacked_size(path, len(data), len(packed))
     return data
 
 
 def files_in_zip(file: File) -> list[File]:
     """The files in an archive, in order of their names, without those that systems hide."""
+    packed = file.read()
     with _errors_of_archive(file.source):
-        archive = zipfile.ZipFile(io.BytesIO(file.read()))
+        archive = zipfile.ZipFile(io.BytesIO(packed))
     # zipfile unpacks no more of an entry than the size that is stated for it.
-    check_size(file.source, sum(entry.file_size for entry in archive.infolist()), unpacked=True)
+    check_unpacked_size(
+        file.source, sum(entry.file_size for entry in archive.infolist()), len(packed)
+    )
 
     def read(name: str) -> bytes:
         with _errors_of_archive(file.source), archive.open(name) as stream:

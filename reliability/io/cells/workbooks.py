@@ -4,13 +4,14 @@ import datetime
 import io
 import zipfile
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from reliability.io.cells.header_rows import HeaderSearch, body_of, header_at, sheet_of
-from reliability.io.cells.sheets import NUMBER, WORKBOOKS, Sheet, check_size
+from reliability.io.cells.sheets import NUMBER, WORKBOOKS, Sheet, check_unpacked_size
 from reliability.model.errors import InputError
 from reliability.runtime.extras import MissingExtra, extra
 
@@ -28,6 +29,10 @@ class Workbook(ABC):
     @abstractmethod
     def _rows(self, name: str) -> list[list[str]]:
         """The cells of a sheet, as text."""
+
+    @abstractmethod
+    def values(self, name: str) -> Iterable[Sequence[object]]:
+        """The rows of a sheet, as it holds them."""
 
     def sheet(self, name: str, search: HeaderSearch) -> Sheet:
         rows = list(enumerate(self._rows(name), start=1))
@@ -70,14 +75,16 @@ class _NewWorkbook(Workbook):
         self._data = data
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        # Its markup takes more room than the same cells do as text.
-        check_size(source, size, unpacked=True, times=2)
+        check_unpacked_size(source, size, len(data))
         self._book = self._open(values=False)
         self.names = [sheet.title for sheet in self._book.worksheets]
 
     def _open(self, values: bool) -> Any:
         openpyxl = extra("openpyxl", "excel")
         return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=values)
+
+    def values(self, name: str) -> Iterable[Sequence[object]]:
+        return ([cell.value for cell in row] for row in _cells(self._book[name]))
 
     def _rows(self, name: str) -> list[list[str]]:
         rows = _cells(self._book[name])
@@ -106,6 +113,9 @@ class _OldWorkbook(Workbook):
             file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
         self.names = self._book.sheet_names()
+
+    def values(self, name: str) -> Iterable[Sequence[object]]:
+        return ([cell.value for cell in row] for row in self._book.sheet_by_name(name).get_rows())
 
     def _rows(self, name: str) -> list[list[str]]:
         rows = self._book.sheet_by_name(name).get_rows()

@@ -16,19 +16,22 @@ import numpy as np
 import pandas as pd
 
 from reliability.io.cells.sheets import WORKBOOKS
+from reliability.io.cells.workbooks import open_workbook
 from reliability.io.options import PathLike
-from reliability.io.saved.contents import FORMAT_VERSION, MANIFEST, Manifest
+from reliability.io.saved.contents import FORMAT_VERSION, MANIFEST, Manifest, manifest_in
+from reliability.io.saved.digests import digest_of_file, digest_of_rows
 from reliability.io.tabular.headers import SERIES, table_named
 from reliability.model import distribution_system, system
-from reliability.model.errors import InputError, choice, quote
+from reliability.model.errors import InputError, choice, quote, quote_all
 from reliability.model.input_table import ACCEPTED, blank
 from reliability.model.load import DailyPeaks, DurationCurve, LoadAsGiven
-from reliability.results.result import Result
+from reliability.results.result import Result, as_shown
 from reliability.runtime.extras import extra
 
 if TYPE_CHECKING:
     from reliability.planning import Plan, Portfolio
 
+_ABOUT = "about"
 _EXCEL_ROWS = 1_048_575
 _EXCEL_COLUMNS = 16_384
 _LOAD_COLUMNS = ("load_mw", "daily_peak_mw", "exceeded_h", "exceeded_days")
@@ -45,7 +48,8 @@ def write_case(
         The system to save.
     path : str or path-like
         A folder for CSV files, or a workbook if it ends in .xlsx. An earlier case there is replaced;
-        other files in its folder stay. If it ends in .pras, this is :func:`write_pras`.
+        other files in its folder stay. A workbook with other sheets is refused. If it ends in .pras,
+        this is :func:`write_pras`.
 
     Raises
     ------
@@ -80,16 +84,38 @@ def write_case(
     for name, table in tables.items():
         if name in SERIES and isinstance(table.index, pd.DatetimeIndex):
             tables[name] = table.rename_axis("timestamp").reset_index()
-    document = json.dumps(manifest, indent=2, default=_native)
     with whole_or_nothing(Path(path)) as draft:
         if Path(path).suffix.lower() in WORKBOOKS:
-            lines = [line.replace(" ", "\u2423") for line in map(str.strip, document.splitlines())]
+            _require_saved_workbook_at(Path(path))
+            for name, table in tables.items():
+                manifest["tables"][name]["digest"] = digest_of_rows(
+                    _workbook_rows(table, exact=True)
+                )
+            lines = json.dumps(manifest, indent=2, default=_native).splitlines()
+            lines = [line.strip().replace(" ", "\u2423") for line in lines]
             _workbook(draft, {**tables, MANIFEST: pd.DataFrame({"json": lines})}, exact=True)
             return
         _folder_like(Path(path), draft)
         for name, table in tables.items():
             _csv(draft / f"{name}.csv", table)
+            manifest["tables"][name]["digest"] = digest_of_file(
+                (draft / f"{name}.csv").read_bytes()
+            )
+        document = json.dumps(manifest, indent=2, default=_native)
         (draft / f"{MANIFEST}.json").write_text(document + "\n", encoding="utf-8")
+
+
+def _require_saved_workbook_at(path: Path) -> None:
+    """Refuse to replace a workbook that has any sheet which ``write_case`` did not write."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    book = open_workbook(path.read_bytes(), str(path))
+    saved = [MANIFEST, *manifest_in(book).get("tables", ())] if MANIFEST in book.names else []
+    if foreign := [name for name in book.names if name not in saved]:
+        raise InputError(
+            f"{path}: its sheets {quote_all(foreign)} were not saved by write_case, and would be lost; "
+            "choose another file"
+        )
 
 
 def _given_tables(case: object, names: Iterable[str]) -> dict[str, pd.DataFrame]:
@@ -112,6 +138,10 @@ def _settings_of(case: system.System) -> Manifest:
     settings: Manifest = {}
     if isinstance(case.reserve_mw, float):
         settings["reserve_mw"] = case.reserve_mw
+    if case.confirmed:
+        settings["confirmed"] = case.confirmed
+    if system.plans_maintenance(case):
+        settings["maintenance"] = system.PLAN
     spread = case.load_uncertainty
     return settings | {
         "step_h": case.step_h,
@@ -127,7 +157,7 @@ def _hints(name: str, table: pd.DataFrame) -> Manifest:
     for column, cells in table.items():
         if cells.dtype.kind == "O" and any(isinstance(cell, str) for cell in cells):
             text.append(str(column))
-    hints: Manifest = {"text": text}
+    hints: Manifest = {"text": text, "rows": len(table)}
     if ACCEPTED in table.attrs:
         hints["accepted"] = table.attrs[ACCEPTED]
     if name in SERIES:
@@ -140,7 +170,7 @@ def _hints(name: str, table: pd.DataFrame) -> Manifest:
 
 
 def write_result(result: "Result | Plan | Portfolio | pd.DataFrame", path: PathLike) -> None:
-    """Save a result, a plan, a portfolio or an outlook.
+    """Save a result, a plan, a portfolio or an outlook. Its figures are per year, if it has years.
 
     Parameters
     ----------
@@ -153,7 +183,7 @@ def write_result(result: "Result | Plan | Portfolio | pd.DataFrame", path: PathL
     Raises
     ------
     InputError
-        If the ending is another, or the file cannot be written.
+        If the ending is another, or the file cannot be written, or it holds a case or other data.
 
     Examples
     --------
@@ -163,9 +193,10 @@ def write_result(result: "Result | Plan | Portfolio | pd.DataFrame", path: PathL
     ...     path = pathlib.Path(folder, "rbts.csv")
     ...     write_result(rel.generation.assess(rel.cases.rbts()), path)
     ...     print(path.read_text(encoding="utf-8-sig").splitlines()[0])
-    index,value,lower,upper,unit
+    index,value,lower,upper,unit,period
     """
     suffix = choice(Path(path).suffix.lower(), f"{path}: the ending", (".csv", ".json", ".xlsx"))
+    _require_no_input_at(Path(path))
     tables, about = _tables_of(result, main_only=suffix == ".csv")
     with whole_or_nothing(Path(path)) as draft:
         if suffix == ".csv":
@@ -175,12 +206,27 @@ def write_result(result: "Result | Plan | Portfolio | pd.DataFrame", path: PathL
             facts = {
                 name: " ".join(own) if isinstance(own, list) else own for name, own in about.items()
             }
-            _workbook(draft, sheets | {"about": pd.DataFrame([facts])}, exact=False)
+            _workbook(draft, sheets | {_ABOUT: pd.DataFrame([facts])}, exact=False)
         else:
             content = about | {name: _json_rows(table) for name, table in tables.items()}
             if isinstance(result, Result):
-                content["indices"] = result.to_dict()
+                content["indices"] = as_shown(result).to_dict()
             draft.write_text(json.dumps(content, indent=1, default=_native), encoding="utf-8")
+
+
+def _require_no_input_at(path: Path) -> None:
+    """Refuse to replace a table of a case, or a workbook that is not an earlier result."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    if path.suffix.lower() == ".xlsx":
+        names = open_workbook(path.read_bytes(), str(path)).names
+        is_input = names[-1] != _ABOUT
+    else:
+        is_input = bool(table_named(path.stem)) or path.name == f"{MANIFEST}.json"
+    if is_input:
+        raise InputError(
+            f"{path} holds data that are no result, and would be lost; choose another name"
+        )
 
 
 def _tables_of(
@@ -188,14 +234,20 @@ def _tables_of(
 ) -> tuple[dict[str, pd.DataFrame], dict[str, object]]:
     """The tables of a study, the main one first; and what is said of them."""
     if isinstance(result, Result):
-        tables = {"indices": result.to_frame()} if main_only else result.tables()
+        shown = as_shown(result)
+        tables = {"indices": shown.to_frame()} if main_only else shown.tables()
+        if "hourly" in tables:
+            tables["hourly"] = result.hourly
         return tables, {
             "method": result.method,
+            "figures": shown.title,
             "period_h": result.period_h,
             "notes": list(result.notes),
         }
     if isinstance(result, pd.DataFrame):
         name = "outlook" if "standard" in result.attrs else "table"
+        if "period" in result.attrs:
+            result = result.assign(period=result.attrs["period"])
         return {name: _with_joined_lists(result)}, {str(k): v for k, v in result.attrs.items()}
 
     from reliability.planning import Plan, Portfolio
@@ -344,17 +396,21 @@ def _workbook(path: Path, tables: Mapping[str, pd.DataFrame], exact: bool) -> No
         _check_fits_a_sheet(name, table, cells.ILLEGAL_CHARACTERS_RE)
     for name, table in tables.items():
         sheet = book.create_sheet(name)
-        for row in _rows(table):
+        for row in _workbook_rows(table, exact):
             for i, value in enumerate(row):
-                if isinstance(value, float) and _needs_text(value, exact):
-                    value = repr(value)
                 if isinstance(value, str):
-                    cell = cells.WriteOnlyCell(sheet, _with_guard(value, "'") if exact else value)
+                    cell = cells.WriteOnlyCell(sheet, value)
                     # Text that begins with "=" would otherwise become a formula.
                     cell.data_type = "s"
                     row[i] = cell
             sheet.append(row)
     book.save(path)
+
+
+def _workbook_rows(table: pd.DataFrame, exact: bool) -> Iterator[list[object]]:
+    for row in _rows(table):
+        row = [repr(v) if isinstance(v, float) and _needs_text(v, exact) else v for v in row]
+        yield [_with_guard(value, "'") for value in row] if exact else row
 
 
 def _needs_text(value: float, exact: bool) -> bool:

@@ -94,6 +94,7 @@ COLUMNS: dict[str, dict[str, tuple[str, str]]] = {
         ),
         "count": ("", "quantity numberofunits noofunits unitcount"),
         **_SERVICE,
+        "firm": (FLAG, ""),
         "maintenance_weeks": ("", "scheduledmaintweeks maintweeks"),
         **_REACTIVE_RANGE,
         **dict.fromkeys(

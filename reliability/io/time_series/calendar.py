@@ -108,7 +108,7 @@ def rows_in_period(
 
 
 def place_in_time(
-    sheet: Sheet, series: Series, step_s: int, options: FileOptions, log: Log, *, warn_of_utc: bool
+    sheet: Sheet, series: Series, step_s: int, options: FileOptions, log: Log
 ) -> Readings:
     """The rows in order of their starts, in their zone if that is known or needed."""
     if (np.diff(series.times.instants_s) < 0).any():
@@ -121,11 +121,6 @@ def place_in_time(
     timezone = options.timezone or sheet.timezone
     if times.has_offsets:
         stamps = _by_offsets(sheet, times, timezone)
-        if warn_of_utc and not timezone and not times.offset_s.any():
-            log.warn(
-                sheet.source,
-                "the times are in UTC, so days are UTC days; for local days, give timezone",
-            )
     else:
         series, stamps = _by_clock(sheet, series, step_s, timezone, log)
     if not times.marks:

@@ -92,7 +92,7 @@ def series_of(
             series = layouts.zones_as_columns(sheet, series, columns.zone, bool(names), log)
         # What needs saying of the calendar was said when the case was saved, or of the load.
         is_quiet = is_saved or load_times is not None
-        readings = place_in_time(sheet, series, step_s, options, log, warn_of_utc=not is_quiet)
+        readings = place_in_time(sheet, series, step_s, options, log)
         if load_times is not None:
             readings = readings.cut_to(load_times, sheet.source, log)
         spare = columns.spare(sheet)

@@ -98,7 +98,7 @@ def grid_of(network: Network) -> Grid:
         min_voltage_pu=buses.min_voltage_pu.copy(),
         max_voltage_pu=buses.max_voltage_pu.copy(),
         start=start_for(network, buses, branches, np.abs(mutual[::2])),
-        worth=1 + _WORTH_OF_RANK * network.worth,
+        worth=1 + _WORTH_OF_RANK * (network.tier + 1) / (network.tier.max() + 1),
         node=node,
         entry=entry,
         pattern=pattern,

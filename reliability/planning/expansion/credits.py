@@ -97,7 +97,6 @@ def candidate_credits(
     study = Study.of(system, options)
     counted_months = read_months(study.system, months)
     portfolios = Portfolios(system, read_candidates(study.system, candidates, needs_costs=False))
-    study.system.unused_input()
     unused_buses(portfolios.candidates, study.flow)
     if counted_months is not None:
         portfolios.template = within_months(portfolios.template, counted_months)

@@ -143,7 +143,7 @@ def least_cost(
         raise InputError("give a standard or voll_per_mwh, but not both")
     portfolios = Portfolios(system, read_candidates(study.system, candidates, needs_costs=True))
     problem = Problem(study.variant(portfolios.template), portfolios, standard, voll_per_mwh)
-    notes = [*study.system.unused_input(), *unused_buses(portfolios.candidates, study.flow)]
+    notes = unused_buses(portfolios.candidates, study.flow)
     search = _Search(problem, notes)
     with options.budget.shown_as("least cost"):
         choice = search.meeting_standard() if voll_per_mwh is None else search.paying()

@@ -127,7 +127,7 @@ class AcEstimator(Estimator):
             f"To the {dc:,.4g} MWh of DC flow, AC flow adds {losses:,.4g} by losses, {ratings:,.4g} by "
             f"ratings and {voltage:,.4g} by voltage{self._where()}. Each curtailment is enough for a "
             "solution within all limits, though perhaps not the least. It falls where it saves the "
-            "most; priority, or else the order of the buses, only breaks ties."
+            "most; priority only breaks ties."
         ]
         if count := self._additions.unsolved_states:
             notes.append(

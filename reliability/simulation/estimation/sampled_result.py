@@ -71,7 +71,7 @@ class SampledResult(Result):
         daily = estimator.daily_risk(totals)
         lole_by_day = _lole_by_day(estimator.timeline, daily, basic["lole"], totals.replicates)
         basic.update(more(basic))
-        network_notes = notes_on(network, estimator.inputs.without_rates, basic["eens"].value > 0)
+        network_notes = notes_on(estimator.inputs.without_rates)
         load_relief = partial(_relief_table, estimator, totals) if estimator.inputs.relief else None
         result = build_result(
             cls,

@@ -15,7 +15,7 @@ from reliability.model.grid import Branches
 from reliability.model.input_table import Names, key
 from reliability.model.profiles import PROFILES, Profiled
 from reliability.model.stores import Storage
-from reliability.model.system import System, arrays_of
+from reliability.model.system import System, arrays_of, studied
 
 # The arguments of a system that a PRAS file holds, or that have no bearing on PRAS's totals.
 _HELD = {
@@ -49,8 +49,7 @@ class Group(NamedTuple):
 def groups_of(system: System, left: LeftOut) -> dict[str, Group]:
     """The groups that have members, by their names in the file."""
     _refuse_what_pras_lacks(system)
-    parts = arrays_of(system)
-    parts.unused_input()
+    parts = studied(system)
     builder = _GroupBuilder(parts, system.branches is not None, left)
     groups = {"regions": builder.regions(), "generators": builder.generators()}
     if parts.storage:
