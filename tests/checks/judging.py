@@ -1,0 +1,102 @@
+"""Holding figures against the truth: each on its own, and the sampled ones together."""
+
+import math
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+# The brute force and the library both solve linear programmes, to about this share of a figure.
+ROUNDING = 1e-6
+# No sampled figure may miss by more than so many times the reach of its 95 % interval, which is about
+# six standard errors. The thorough form judges a million figures.
+FARTHEST = 3
+# A value that stands on proven bounds is this near to the truth, as a share of the system's figure.
+NEAR = 0.05
+# The figures of one study hold or miss together, so the share that hold varies more than a binomial one.
+LEAST_COVERAGE = 0.9
+# So many systems are judged together.
+BATCH = 50
+
+
+class Figure(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+    is_sampled: bool
+
+    @classmethod
+    def of_result(cls, result, index):
+        return cls(getattr(result, index), *result.bounds(index), is_sampled(result) or result.std_error(index) > 0)
+
+    @classmethod
+    def of_row(cls, row, column, is_sampled=False):
+        ends = (row.get(f"{column}_{end}", row[column]) for end in ("lower", "upper"))
+        return cls(row[column], *ends, is_sampled or row.get(f"{column}_std_error", 0) > 0)
+
+    @classmethod
+    def of_answer(cls, answer):
+        return cls(answer.value, answer.lower, answer.upper, "interval" in answer.basis)
+
+    def widened(self):
+        middle = (self.lower + self.upper) / 2 if math.isnan(self.value) else self.value
+        return (middle + FARTHEST * (end - middle) for end in (self.lower, self.upper))
+
+
+def is_sampled(result):
+    return hasattr(result, "replicates")
+
+
+class Tally:
+    """The faults so far, and whether each sampled interval has held."""
+
+    def __init__(self):
+        self.faults = []
+        self.held = []
+        self.seed = None
+
+    def require(self, is_true, *what):
+        if not is_true:
+            self.faults.append((self.seed, *what))
+
+    def judge(self, figure, holds, *what):
+        """``holds`` says whether the truth lies between two ends."""
+        is_held = holds(figure.lower, figure.upper)
+        if figure.is_sampled and figure.upper > figure.lower:
+            self.held.append(is_held)
+            is_held = is_held or holds(*figure.widened())
+        self.require(is_held, *what, figure)
+
+    def compare(self, figure, truth, *what, whole=None, slack=0.0):
+        """A figure that the input cannot give, or that the brute force does not have, is passed over."""
+        if math.isnan(figure.lower + truth):
+            return
+        whole = max(abs(truth), whole or 0.0)
+        slack += ROUNDING * whole + 1e-12
+        self.judge(figure, lambda lower, upper: lower - slack <= truth <= upper + slack, *what, truth)
+        is_far = not figure.is_sampled and abs(figure.value - truth) > NEAR * whole + slack
+        self.require(not is_far, *what, "an open bound is no value", truth, figure)
+
+    def close(self):
+        assert not self.faults, "\n".join(map(str, self.faults))
+        # A few figures may all be of one study that has missed.
+        assert self.held.count(False) <= 3 + (1 - LEAST_COVERAGE) * len(self.held)
+
+
+def on_systems(quick, thorough):
+    """Make a test of a check that takes a seed and a tally, for so many seeds in either form."""
+    count = thorough if settings.default is settings.get_profile("thorough") else quick
+    batches = [range(first, min(first + BATCH, count)) for first in range(0, count, BATCH)]
+
+    def as_test(check):
+        @pytest.mark.parametrize("seeds", batches, ids=str)
+        def test(seeds):
+            tally = Tally()
+            for tally.seed in seeds:
+                check(tally.seed, tally)
+            tally.close()
+
+        test.check = check
+        return test
+
+    return as_test
