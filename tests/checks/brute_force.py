@@ -40,7 +40,9 @@ def per_year(system, index, bus=None, months=None, added_mw=0.0):
 
 def _by_step(system):
     """By step and component, the units and then the ties: its MW or 1 if in service, and its outage rate."""
-    parts = pd.concat([system.units, system.branches.assign(capacity_mw=1, count=1)]).set_index("name")
+    parts = pd.concat([system.units, system.branches.assign(capacity_mw=1, count=1)]).set_index(
+        "name"
+    )
     size, rate = (
         pd.DataFrame([parts[column].astype(float)] * len(system.load))
         for column in ("capacity_mw", "forced_outage_rate")
@@ -76,7 +78,9 @@ def _risk_of_states(system, by_bus, added_mw):
 
     onsets, first_losses = np.zeros((2, len(size), *is_short.shape[2:]))
     for step, time in enumerate(system.load.index):
-        rates, edge = _transitions(out, counts, rate[step - 1], rate[step], parts.mttr_h.to_numpy(float))
+        rates, edge = _transitions(
+            out, counts, rate[step - 1], rate[step], parts.mttr_h.to_numpy(float)
+        )
         served = chance[step, :, None, None] * (1 - is_short[step])
         was_served = chance[step - 1, :, None, None] * (1 - is_short[step - 1])
         entering = system.step_h * _after(served, rates) + _after(was_served, edge)
@@ -90,7 +94,9 @@ def _risk_of_states(system, by_bus, added_mw):
         first_losses[step] = before - unharmed.sum(axis=0)
 
     weights = list(levels.values())
-    lolp, short_mw = (np.einsum("ts,tslp,l->tp", chance, own, weights) for own in (is_short, lost_mw))
+    lolp, short_mw = (
+        np.einsum("ts,tslp,l->tp", chance, own, weights) for own in (is_short, lost_mw)
+    )
     flol, lold = (np.einsum("tlp,l->tp", own, weights) for own in (onsets, first_losses))
     return _by_day(system, by_bus, lolp, eens=short_mw * system.step_h, flol=flol, lold=lold)
 
@@ -110,7 +116,9 @@ def _transitions(out, counts, last_rate, rate, mttr_h):
         rates[rows, rows + stride] = (count - out[rows, part]) * own / (1 - own) / mttr_h[part]
         rates[rows + stride, rows] = (out[rows, part] + 1) / mttr_h[part]
         fails, returns = max(own - last, 0) / (1 - last), max(last - own, 0) / (last or 1)
-        edges.append([[1 - fails, fails], [returns, 1 - returns]] if own != last else np.eye(sizes[part]))
+        edges.append(
+            [[1 - fails, fails], [returns, 1 - returns]] if own != last else np.eye(sizes[part])
+        )
     return rates, reduce(np.kron, edges)
 
 
@@ -134,7 +142,10 @@ def _by_day(system, by_bus, lolp, **sums):
     places = [*system.buses.name, SYSTEM] if by_bus else [SYSTEM]
     days = system.load.index.normalize()
     sums["hlole"] = lolp * system.step_h
-    tables = {name: pd.DataFrame(own, columns=places).groupby(days).sum(min_count=1) for name, own in sums.items()}
+    tables = {
+        name: pd.DataFrame(own, columns=places).groupby(days).sum(min_count=1)
+        for name, own in sums.items()
+    }
     tables["lole"] = pd.DataFrame(lolp, columns=places).groupby(days).max()
     return pd.concat(tables, axis=1)
 
@@ -146,9 +157,14 @@ def _at_buses(system, buses):
 def _curtailment(system, capacity_mw, load_mw, in_service, by_bus):
     """The MW lost at each place, along the last axis. The arguments are broadcast along the others."""
     shape = np.broadcast_shapes(capacity_mw.shape, load_mw.shape)
-    cases = [np.broadcast_to(own, (*shape[:-1], own.shape[-1])) for own in (capacity_mw, load_mw, in_service)]
+    cases = [
+        np.broadcast_to(own, (*shape[:-1], own.shape[-1]))
+        for own in (capacity_mw, load_mw, in_service)
+    ]
     may_lose = (cases[0] < cases[1]).any(axis=-1)
-    distinct, place = np.unique(np.concatenate(cases, axis=-1)[may_lose], axis=0, return_inverse=True)
+    distinct, place = np.unique(
+        np.concatenate(cases, axis=-1)[may_lose], axis=0, return_inverse=True
+    )
     lost_mw = np.zeros(shape)
     if len(distinct):
         shed_mw = _shed(system, *np.split(distinct, [shape[-1], 2 * shape[-1]], axis=1), by_bus)
@@ -286,12 +302,19 @@ def least_energy_mwh(certain):
             gap = angle[tie.from_bus] - angle[tie.to_bus] - tie.reactance_pu * flow
             model.addConstrs(own == 0 for own in gap[live > 0])
     for _, store in table_of(certain, "storage").iterrows():
-        charge, output, level = (series(0, store[own]) for own in ("charge_mw", "power_mw", "energy_mwh"))
+        charge, output, level = (
+            series(0, store[own]) for own in ("charge_mw", "power_mw", "energy_mwh")
+        )
         supply[store.bus] = supply[store.bus] + output - charge
         inflow_mw = np.asarray(table_of(certain, "storage_inflow_mw").get(store["name"], 0))
         gain = hours * (store.charge_efficiency * charge - output + inflow_mw)
-        before = [level[-1] if pd.isna(store.get("initial_mwh")) else store.initial_mwh, *level[:-1]]
-        model.addConstrs(now <= last + more for now, last, more in zip(level, before, gain, strict=True))
+        before = [
+            level[-1] if pd.isna(store.get("initial_mwh")) else store.initial_mwh,
+            *level[:-1],
+        ]
+        model.addConstrs(
+            now <= last + more for now, last, more in zip(level, before, gain, strict=True)
+        )
     for bus, mw in load_mw.items():
         model.addConstrs(own == wanted for own, wanted in zip(supply[bus], mw, strict=True))
     model.minimize(hours * sum(own.sum() for own in shed.values()))

@@ -20,14 +20,24 @@ def with_rows(system, **tables):
 
 def with_firm(system, by_bus_mw):
     firm = {"group": "firm", "count": 1, "forced_outage_rate": 0.0, "mttr_h": NEVER_H}
-    rows = [firm | {"name": f"F{bus}", "bus": bus, "capacity_mw": mw} for bus, mw in by_bus_mw.items() if mw > 0]
+    rows = [
+        firm | {"name": f"F{bus}", "bus": bus, "capacity_mw": mw}
+        for bus, mw in by_bus_mw.items()
+        if mw > 0
+    ]
     return with_rows(system, units=rows)
 
 
 def with_twin(system, name, share):
     """With a unit or store that is so large a share of another, and fails on its own."""
-    changes = {own: table.assign(twin=table[name] * (share if own.endswith("mw") else 1)) for own in _BY_NAME if name in (table := table_of(system, own))}
-    for own, column in {"units": "name", "storage": "name"}.items() | {(own, "unit") for own in _BY_UNIT}:
+    changes = {
+        own: table.assign(twin=table[name] * (share if own.endswith("mw") else 1))
+        for own in _BY_NAME
+        if name in (table := table_of(system, own))
+    }
+    for own, column in {"units": "name", "storage": "name"}.items() | {
+        (own, "unit") for own in _BY_UNIT
+    }:
         table = table_of(system, own)
         if column in table:
             twin = table[table[column] == name].assign(**{column: "twin"})
@@ -56,12 +66,16 @@ def without_group(system, group):
 def a_budget_that_cannot_bind(system):
     unit = system.units.iloc[-1:].assign(count=1)
     # The last unit is taken out of its row of many.
-    units = system.units.assign(count=system.units["count"] - (system.units.name == unit.name.item()))
+    units = system.units.assign(
+        count=system.units["count"] - (system.units.name == unit.name.item())
+    )
     if units["count"].all():
         system = with_rows(system.replace(units=units), units=unit.assign(name="limited"))
     name = system.units.name.iloc[-1]
     budget = {"unit": name, "start_h": 0, "end_h": system.period_h}
-    return with_rows(system, energy_limits=[budget | {"energy_mwh": unit.capacity_mw.item() * system.period_h}])
+    return with_rows(
+        system, energy_limits=[budget | {"energy_mwh": unit.capacity_mw.item() * system.period_h}]
+    )
 
 
 def a_battery_of_a_kilowatt(system):
@@ -76,7 +90,9 @@ def an_idle_bus(system, outage_rate=0.05):
     tie |= {"reactance_pu": 0.1} if flow_of(system) == "dc" else {}
     load = system.load if system.load.ndim == 1 else bus_loads(system).assign(idle=0.0)
     buses = pd.concat([system.buses, pd.DataFrame([bus])], ignore_index=True)
-    return system.replace(buses=buses, load=load, branches=[*system.branches.to_dict("records"), tie])
+    return system.replace(
+        buses=buses, load=load, branches=[*system.branches.to_dict("records"), tie]
+    )
 
 
 def a_tie_that_is_never_full(system):

@@ -27,7 +27,11 @@ class Figure(NamedTuple):
 
     @classmethod
     def of_result(cls, result, index):
-        return cls(getattr(result, index), *result.bounds(index), is_sampled(result) or result.std_error(index) > 0)
+        return cls(
+            getattr(result, index),
+            *result.bounds(index),
+            is_sampled(result) or result.std_error(index) > 0,
+        )
 
     @classmethod
     def of_row(cls, row, column, is_sampled=False):
@@ -73,7 +77,9 @@ class Tally:
             return
         whole = max(abs(truth), whole or 0.0)
         slack += ROUNDING * whole + 1e-12
-        self.judge(figure, lambda lower, upper: lower - slack <= truth <= upper + slack, *what, truth)
+        self.judge(
+            figure, lambda lower, upper: lower - slack <= truth <= upper + slack, *what, truth
+        )
         is_far = not figure.is_sampled and abs(figure.value - truth) > NEAR * whole + slack
         self.require(not is_far, *what, "an open bound is no value", truth, figure)
 

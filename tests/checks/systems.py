@@ -30,7 +30,9 @@ def bus_loads(system):
     if system.load.ndim == 2:
         return system.load[system.buses.name]
     peak_mw = system.buses.set_index("name").peak_load_mw
-    return pd.DataFrame(np.outer(system.load, peak_mw / peak_mw.sum()), system.load.index, peak_mw.index)
+    return pd.DataFrame(
+        np.outer(system.load, peak_mw / peak_mw.sum()), system.load.index, peak_mw.index
+    )
 
 
 def on_one_bus(system):
@@ -90,8 +92,16 @@ def system_with_stores(seed, repaired=False):
     for number, kind in enumerate(kinds[kinds != "budget"]):
         power_mw = round(system.peak_load_mw * rng.uniform(0.05, 0.25))
         hours = rng.uniform(1, 8) if kind == "battery" else rng.uniform(8, 80)
-        store = {"name": f"S{number}", "group": kind, "bus": rng.choice(names), "power_mw": power_mw}
-        store |= {"energy_mwh": round(power_mw * hours), "charge_mw": power_mw * (kind == "battery")}
+        store = {
+            "name": f"S{number}",
+            "group": kind,
+            "bus": rng.choice(names),
+            "power_mw": power_mw,
+        }
+        store |= {
+            "energy_mwh": round(power_mw * hours),
+            "charge_mw": power_mw * (kind == "battery"),
+        }
         store["charge_efficiency"] = rng.choice([1, 0.85]) if kind == "battery" else 1
         if rng.random() < 0.25:
             store["initial_mwh"] = round(store["energy_mwh"] * rng.random())

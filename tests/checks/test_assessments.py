@@ -8,7 +8,14 @@ from reliability import composite, generation, simulation
 from tests.checks.brute_force import SYSTEM, certain_systems, least_energy_mwh, true_risk, weighted
 from tests.checks.changes import CANNOT_MATTER, with_firm
 from tests.checks.judging import ROUNDING, Figure, is_sampled, on_systems
-from tests.checks.systems import PRECISION, flow_of, on_one_bus, random_system, system_with_stores, table_of
+from tests.checks.systems import (
+    PRECISION,
+    flow_of,
+    on_one_bus,
+    random_system,
+    system_with_stores,
+    table_of,
+)
 
 # So few samples may see no loss, and then say so. Their intervals must hold all the same.
 pytestmark = pytest.mark.filterwarnings("ignore:No loss was sampled.*Sample more")
@@ -40,7 +47,9 @@ def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
             for index in row.index.intersection(indices):
                 figure = Figure.of_row(row, index, is_sampled(result))
                 slack = tiny_mwh * max(own.hlole, whole.hlole) * (index == "eens")
-                tally.compare(figure, own[index], what, name, label, index, whole=whole[index], slack=slack)
+                tally.compare(
+                    figure, own[index], what, name, label, index, whole=whole[index], slack=slack
+                )
     check_order(tally, what, mean, indices)
 
 
@@ -77,14 +86,20 @@ def test_every_engine_agrees_with_the_enumeration_of_all_states(seed, tally):
         "sequential": simulation.sequential(system, 2000, seed, flow, variance_reduction=control),
     }
     for reduction in (control, ["tilt", "importance"][seed // 2 % 2]):
-        results[f"states, {reduction}"] = simulation.sample_states(system, 20_000, seed, flow, variance_reduction=reduction)
+        results[f"states, {reduction}"] = simulation.sample_states(
+            system, 20_000, seed, flow, variance_reduction=reduction
+        )
     if system.unit_outage_rate is None:
-        results["transitions"] = simulation.sample_transitions(system, 20_000, seed, flow, variance_reduction=control)
+        results["transitions"] = simulation.sample_transitions(
+            system, 20_000, seed, flow, variance_reduction=control
+        )
     for what, result in results.items():
         check_result(tally, what, result, system, risk)
     check_assess(tally, "assess", system, system, risk)
     check_assess(tally, "simulation", system, system, risk, method="simulation")
-    check_result(tally, "generation", generation.assess(system), system, true_risk(on_one_bus(system), False))
+    check_result(
+        tally, "generation", generation.assess(system), system, true_risk(on_one_bus(system), False)
+    )
 
 
 @on_systems(5, 1000)
@@ -141,7 +156,9 @@ def test_no_dispatch_beats_foresight_and_one_store_alone_needs_none(seed, tally)
 @on_systems(12, 2000)
 def test_more_capacity_or_energy_never_raises_the_eens_without_dc_flow(seed, tally):
     certain = a_stressed_run(seed)
-    certain = certain.replace(branches=certain.branches.drop(columns="reactance_pu", errors="ignore"))
+    certain = certain.replace(
+        branches=certain.branches.drop(columns="reactance_pu", errors="ignore")
+    )
     rng = np.random.default_rng(seed)
     larger = {"capacity": with_firm(certain, {rng.choice(certain.buses.name): rng.uniform(0, 10)})}
     if (budgets := certain.energy_limits) is not None:
@@ -153,7 +170,9 @@ def test_more_capacity_or_energy_never_raises_the_eens_without_dc_flow(seed, tal
     before_mwh = lost_mwh(certain)
     for what, system in larger.items():
         after_mwh = lost_mwh(system)
-        tally.require(after_mwh <= before_mwh * (1 + ROUNDING) + ROUNDING, what, before_mwh, after_mwh)
+        tally.require(
+            after_mwh <= before_mwh * (1 + ROUNDING) + ROUNDING, what, before_mwh, after_mwh
+        )
 
 
 @on_systems(6, 1000)
@@ -165,5 +184,7 @@ def test_what_cannot_matter_does_not_change_the_dispatch_of_stores(seed, tally):
         changed = change(certain)
         if "spur" in set(changed.branches.name):
             ties = changed.branches
-            changed = changed.replace(branches=ties.assign(forced_outage_rate=ties.forced_outage_rate.round()))
+            changed = changed.replace(
+                branches=ties.assign(forced_outage_rate=ties.forced_outage_rate.round())
+            )
         check_assess(tally, change.__name__, changed, certain, risk, tiny_mwh)
