@@ -106,3 +106,9 @@ def test_maintenance_is_planned_in_every_year_and_missed_if_not():
     assert len(plan) == 9
     by_year = generation.assess(system.replace(maintenance=plan)).by_year
     assert (by_year.hlole > np.array(HOURS_SHORT) * 1.01).all()
+
+
+def test_a_year_of_weight_0_keeps_the_loss_that_its_network_causes():
+    weak = GRID.replace(branches=LINE | {"rating_mw": 120}, year_weights=[1, 0, 1])
+    # The line cannot carry the 140 MW of the second year.
+    assert composite.assess(weak).by_year.hlole[2004] == pytest.approx(8784)

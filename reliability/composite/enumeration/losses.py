@@ -212,17 +212,26 @@ def _add_loss(
     slope: float,
 ) -> None:
     """Add a curtailment of ``fixed + slope * load`` at the points from ``start`` up to ``stop``."""
+    chance = leaves.probability[leaf]
+    system = len(losses.totals) + SYSTEM
+    # An entry counts for all the points before it, so two entries cover the span however long it is.
+    losses.chance[channel, stop] += chance
+    losses.chance[channel, start] -= chance
+    if channel >= system:
+        depth = losses.depth[channel - system]
+        depth[0, stop] += chance * fixed
+        depth[0, start] -= chance * fixed
+        depth[1, stop] += chance * slope
+        depth[1, start] -= chance * slope
+
+    # The steps of a year of weight 0 have their own risk, as above, but no part in the totals.
     hours = points.hours[stop] - points.hours[start]
     if hours == 0:
         return
-    chance = leaves.probability[leaf]
     rate = leaves.departure[leaf]
     energy_mwh = fixed * hours + slope * (points.energy[stop] - points.energy[start])
     most_mw = fixed + max(slope * points.level_mw[start], slope * points.level_mw[stop - 1])
 
-    # An entry counts for all the points before it, so two entries cover the span however long it is.
-    losses.chance[channel, stop] += chance
-    losses.chance[channel, start] -= chance
     totals = losses.totals[channel]
     totals[ENERGY] += chance * energy_mwh
     totals[DEPARTURES] += chance * rate * hours
@@ -232,14 +241,6 @@ def _add_loss(
     totals[MOST_MW] = max(totals[MOST_MW], most_mw)
     totals[MOST_MWH] = max(totals[MOST_MWH], most_mw / rate)
     totals[LONGEST_H] = max(totals[LONGEST_H], 1 / rate)
-
-    system = len(losses.totals) + SYSTEM
-    if channel >= system:
-        depth = losses.depth[channel - system]
-        depth[0, stop] += chance * fixed
-        depth[0, start] -= chance * fixed
-        depth[1, stop] += chance * slope
-        depth[1, start] -= chance * slope
     if channel == system:
         leaves.energy_mwh[leaf] += chance * energy_mwh
 
