@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliability.composite.areas.bounds import AreaBounds, area_bounds
+from reliability.composite.areas.bounds import AreaBounds, area_bounds, closes
 from reliability.composite.enumeration.losses import SINGLE, SYSTEM
 from reliability.composite.enumeration.refinement import Budget, refine
 from reliability.composite.enumeration.tally import Tally
-from reliability.composite.gaps import lower_totals
+from reliability.composite.gaps import lower_totals, widest_gap
 from reliability.composite.suitability import check_size, is_enumerable, is_one_bus, suits_areas
 from reliability.generation.period.risk import forecast_mw
 from reliability.generation.period.supply import Supply
@@ -100,6 +100,9 @@ def run_study(
     tally = frequency_tally = Tally.of_nothing_solved(network)
     bounds = _ClosestBounds(single_bus, single_bus_share, tally)
     is_known = areas is not None or (unconstrained and not must_divide)
+    if areas is not None and must_divide and closes(network):
+        # The areas' tables carry a rounding error, below which only enumeration can see.
+        is_known = widest_gap(areas.system.totals(), budget.whole) <= budget.tolerance
     if not is_known or is_enumerable(network):
         tally, frequency_tally = refine(
             network,

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import binom
 
@@ -53,3 +54,11 @@ def test_two_areas_of_many_units_close_to_one_percent():
     result = composite.assess(system, flow="transport")
     assert_within_bounds(result, truth)
     assert all(result.bounds(name)[1] <= 1.01 * result.bounds(name)[0] for name in truth)
+
+
+def test_a_risk_below_the_rounding_of_the_areas_tables_is_enumerated():
+    units = [rel.Unit(10, 0.003, 20, bus=bus) for bus in (0, 1) for _ in range(12)]
+    tie = {"from_bus": 0, "to_bus": 1, "rating_mw": 200, "forced_outage_rate": 0}
+    system = rel.System(units, pd.DataFrame([[90, 85], [80, 95]]), {"name": [0, 1]}, [tie])
+    result = composite.assess(system, flow="transport")
+    assert result.lolp == pytest.approx(binom.sf(6, 24, 0.003), rel=0.01, abs=0)
