@@ -132,12 +132,15 @@ class SparseSum:
 
     def __init__(self) -> None:
         self._terms: list[sparse.coo_matrix] = []
+        self._waiting = 0
 
     def add(self, term: sparse.coo_matrix) -> None:
         self._terms.append(term)
         self.__dict__.pop("total", None)
-        if sum(own.nnz for own in self._terms[1:]) > max(self._terms[0].nnz, _LEAST_WAITING):
+        self._waiting += term.nnz
+        if self._waiting > max(self._terms[0].nnz, _LEAST_WAITING):
             self._terms = [self.total.tocoo()]
+            self._waiting = 0
 
     @cached_property
     def total(self) -> sparse.csc_matrix:
