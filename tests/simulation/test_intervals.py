@@ -109,3 +109,25 @@ def test_rounding_error_does_not_pick_the_riskiest_step():
     risk = sparse.csc_matrix([[0.0, 0.5], [0.3, 0.1 + 0.2]])
     daily = daily_risk(Timeline(2, 12.0), risk, [np.array([2.0, 1.0])], None)
     assert daily.chosen[0, 0] == 0
+
+
+def test_a_count_that_was_the_same_in_every_year_may_still_differ_in_a_rare_one():
+    # The peak is always short. So is the night, in the one year in a million that the unit is out.
+    town = System([Unit(100, 1e-6, 1e9)], [50, 120] * 2, step_h=12)
+    lower, upper = simulation.sequential(town, 1000).bounds("flol")
+    assert lower < 2 * (1 - 1e-6) < upper
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_a_control_each_year_has_room_for_what_the_network_adds_or_takes(seed):
+    # The line joins shortfalls in the first year, and its rare outages add to those of the second.
+    line = {"from_bus": 0, "to_bus": 1, "rating_mw": 70, "forced_outage_rate": 1e-7, "mttr_h": 5}
+    buses = {"name": [0, 1], "peak_load_mw": [0, 1]}
+    system = System([Unit(100, 0.1, 2, bus=0)], [80, 80, 50, 50], buses, [line], step_h=12, years=2)
+    years = simulation.sequential(
+        system, 2000, seed, "transport", variance_reduction="control"
+    ).by_year
+    assert (years.flol_lower <= years.flol).all() and (years.flol <= years.flol_upper).all()
+    # The first year is always short, so a shortfall begins only at its start, if the unit is in service.
+    assert years.flol[1] == pytest.approx(0.9, abs=2 * (years.flol_upper - years.flol)[1])
+    assert years.hlole_upper[2] > 24 * (1 - 0.9 * (1 - 1e-7))

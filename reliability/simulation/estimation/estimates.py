@@ -13,6 +13,7 @@ from reliability.network.load_points import iear_per_kwh
 from reliability.network.topology import Network
 from reliability.results.indices import UNKNOWN, Figure, Figures, Steps, total
 from reliability.simulation.estimation.intervals import (
+    NONE_SEEN,
     Z,
     estimate,
     estimate_length,
@@ -44,8 +45,6 @@ _MAXIMA = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h"
 _GROWING_WITH_LENGTH = ("hlole", "eens", "edc", "lold")
 # Fewer replicates with a loss than this say little about their own error.
 LEAST_HITS = 30
-# What has not been seen once is 95 % sure to be expected fewer times than this.
-_NONE_SEEN = 3
 # A variance this small beside the square of its mean is rounding error.
 _ROUNDING = 1e-13
 # Bounds on the single bus's FLOL that are further apart than this share could outweigh the sampling error.
@@ -213,8 +212,8 @@ class Estimator:
             elif name in control and by_channel.hits[SYSTEM] >= LEAST_HITS:
                 # The network added to none of the many losses seen, so under 3 in as many differ.
                 # Nor was any loss seen that the network alone causes.
-                most = _NONE_SEEN * max(control[name].value / by_channel.hits[SYSTEM], more)
-                sampled = Figure(0.0, 0.0, most, most / _NONE_SEEN)
+                most = NONE_SEEN * max(control[name].value / by_channel.hits[SYSTEM], more)
+                sampled = Figure(0.0, 0.0, most, most / NONE_SEEN)
             else:
                 sampled = self.unseen(totals, name, channel)
             figures[name] = plus_known(sampled, control[name]) if name in control else sampled
@@ -269,6 +268,15 @@ class Estimator:
             more[_FLOL] = max(more[_FLOL], steps)
             more[_LOLE] = max(more[_LOLE], steps * self.days.max())
         return more
+
+    def one_more_in(self, totals: Totals, largest: Floats) -> dict[str, float]:
+        """The same for a part of the period, from the ``largest`` of ``Totals.largest_by_month`` in it."""
+        hours, mwh, onsets, days = (largest / totals.replicates).tolist()
+        if self.sampling.span == "steps":
+            steps = hours / self.timeline.step_h
+            onsets = max(onsets, steps)
+            days = steps * self.days.max()
+        return {"lole": days, "hlole": hours, "eens": mwh, "flol": onsets}
 
     def unseen(self, totals: Totals, name: str, channel: int = SYSTEM, parts: int = 1) -> Figure:
         """An index that no replicate added to: of a bus, or of one of so many ``parts`` of the period."""

@@ -11,28 +11,41 @@ from reliability.results.indices import UNKNOWN, Figure
 Z = 1.959963984540054
 # Replicates are dealt out to folds, which give errors where a sum of squares would be too large.
 FOLDS = 16
+# What has not been seen once is 95 % sure to be expected fewer times than this.
+NONE_SEEN = 3
 # An error below this share of its value comes from rounding alone.
 _ROUNDING = 1e-12
 
 
-def estimate(value: float, error: float, replicates: int, largest: float | None = None) -> Figure:
+def estimate(
+    value: float,
+    error: float,
+    replicates: int,
+    largest: float | None = None,
+    folds: int | None = None,
+) -> Figure:
     """The gamma interval for a sum of rare contributions (Fay and Feuer 1997).
 
     Its upper limit allows for one more contribution as large as the ``largest`` seen, by default a
     typical one. That keeps the coverage when events are few, and vanishes when they are many.
+    The ``error`` is from the spread of the replicates, or of so many ``folds`` of them.
     """
     if replicates < 2:
         return Figure(value, 0.0, math.inf, math.inf)
-    spread = float(stdtrit(replicates - 1, 0.975)) / Z * error
+    spread = float(stdtrit((folds or replicates) - 1, 0.975)) / Z * error
+    # Replicates that are all alike, or nearly, may hide a few that lose nothing or the most.
+    least = value if largest is None else value * (1 - NONE_SEEN / replicates)
     if not (value > 0 and error > _ROUNDING * value):
-        return Figure(value, max(value - Z * spread, 0.0), value + Z * spread, error)
+        upper = value + Z * spread + NONE_SEEN * (largest or 0.0)
+        return Figure(value, max(min(value - Z * spread, least), 0.0), upper, error)
     more = spread**2 / value if largest is None else largest
 
     def quantile(mean: float, variance: float, level: float) -> float:
         return float(gammaincinv(mean**2 / variance, level)) * variance / mean
 
+    lower = max(min(quantile(value, spread**2, 0.025), least), 0.0)
     upper = quantile(value + more, spread**2 + more**2, 0.975)
-    return Figure(value, min(quantile(value, spread**2, 0.025), value), max(upper, value), error)
+    return Figure(value, lower, max(upper, value), error)
 
 
 def standard_error(mean: float, squares: float, replicates: int) -> float:
@@ -101,9 +114,15 @@ def fold_error(sums: Floats, sizes: Ints) -> Floats:
     return np.asarray(means.std(axis=0) / math.sqrt(max(len(sizes) - 1, 1)))
 
 
-def from_folds(sums: Floats, sizes: Ints) -> Figure:
-    """A mean and its interval, from its sums by fold."""
-    return estimate(float(sums.sum() / sizes.sum()), float(fold_error(sums, sizes)), len(sizes))
+def from_folds(sums: Floats, sizes: Ints, one_more: float, is_signed: bool = False) -> Figure:
+    """A mean and its interval, from its sums by fold. One more replicate might add ``one_more``."""
+    count = int(sizes.sum())
+    value = float(sums.sum()) / count
+    error = float(fold_error(sums, sizes))
+    if is_signed and count > 1:
+        half = float(stdtrit(len(sizes) - 1, 0.975)) * error + NONE_SEEN * one_more
+        return Figure(value, value - half, value + half, error)
+    return estimate(value, error, count, one_more, len(sizes))
 
 
 def plus_known(sampled: Figure, known: Figure) -> Figure:

@@ -61,8 +61,8 @@ class DailyRisk(NamedTuple):
         missed = self.missed(-1.0)
         return self.chosen + missed / gap.sum() * gap if missed else self.chosen
 
-    def figure(self, sizes: Ints, one_more: float | None = None) -> Figure:
-        """The LOLE of all the days. One more sample might add ``one_more``, or else a typical amount."""
+    def figure(self, sizes: Ints, one_more: float) -> Figure:
+        """The LOLE of all the days. One more sample might add ``one_more``."""
         count = int(sizes.sum())
         value = float(self.corrected().sum()) / count
         # Each fold has a say in the steps of the others, which doubles the variance of their gain.
@@ -70,7 +70,7 @@ class DailyRisk(NamedTuple):
             [self.chosen.sum(axis=1), (self.chosen - self.suggested).sum(axis=1)]
         )
         error = float(np.hypot(*fold_error(sums, sizes)))
-        noise = estimate(value, error, len(sizes), one_more)
+        noise = estimate(value, error, count, one_more, len(sizes))
         added = self.missed(-1.0) / count
         may_miss = max(self.missed(1.0) / count - added, added / 2)
         return Figure(

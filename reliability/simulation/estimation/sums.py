@@ -111,11 +111,15 @@ class Causes(NamedTuple):
 
 
 class ByStep(NamedTuple):
-    """Entries of ``values`` by row, last two channels, and hours, energy and onsets."""
+    """Entries of ``values`` by row, last two channels, and hours, energy and onsets.
 
-    fold: Ints
+    ``days`` are those on which a row is the system's first loss.
+    """
+
+    replicate: Ints
     step: Ints
     values: Floats
+    days: Floats
 
 
 class StepRisk(NamedTuple):
@@ -177,7 +181,8 @@ class Totals:
 
     ``by_step``, ``by_month`` (by fold first) and ``by_fold`` hold hours, energy and onsets along their
     last axis. Only the last counts each step by its weight. ``month`` is that of each step, numbered
-    through the years; a year without timestamps is one month.
+    through the years; a year without timestamps is one month. ``largest_by_month`` has the most of those
+    three, and of days with loss, that the system had in one replicate.
     """
 
     def __init__(self, timeline: Timeline, channel: int) -> None:
@@ -188,6 +193,7 @@ class Totals:
         self.by_step = np.zeros((timeline.steps, 3))
         self.by_fold = np.zeros((FOLDS, 3))
         self.by_month = np.zeros((FOLDS, self.month[-1] + 1, 3))
+        self.largest_by_month = np.zeros((self.month[-1] + 1, 4))
         self.bus_hours = SparseSum()
         self.bus_mwh = SparseSum()
         self._risk = SparseSum()
@@ -203,12 +209,22 @@ class Totals:
         self.bus_hours.add(sums.by_bus_step.hours)
         self.bus_mwh.add(sums.by_bus_step.mwh)
         self._risk.add(sums.by_bus_step.risk)
-        fold, step, values = sums.by_step
+        self._keep_largest(sums.by_step)
+        replicate, step, values, _ = sums.by_step
+        fold = replicate % FOLDS
         month = fold * self.by_month.shape[1] + self.month[step]
         for i, own in enumerate(values[:, self._channel].T):
             np.add.at(self.by_step[:, i], step, own)
             np.add.at(self.by_month.reshape(-1, 3)[:, i], month, own)
             self.by_fold[:, i] += np.bincount(fold, own * self._step_weight[step], FOLDS)
+
+    def _keep_largest(self, rows: ByStep) -> None:
+        months = len(self.largest_by_month)
+        keys, place = np.unique(
+            rows.replicate * months + self.month[rows.step], return_inverse=True
+        )
+        for i, own in enumerate((*rows.values[:, SYSTEM].T, rows.days)):
+            np.maximum.at(self.largest_by_month[:, i], keys % months, np.bincount(place, own))
 
     def risk(self, channel: int) -> sparse.csc_matrix:
         """The sums of one channel's probability of loss, by fold and step."""
@@ -282,7 +298,9 @@ def sums_of(
         replicates=len(numbers),
         by_channel=by_channel,
         causes=causes,
-        by_step=ByStep(fold, weights.step, values),
+        by_step=ByStep(
+            numbers.start + found.replicate, weights.step, values, weights.days[:, SYSTEM]
+        ),
         by_bus_step=_by_bus_step(
             timeline, found, weights, _risk(timeline, numbers, for_lole, rules)
         ),

@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 from reliability.model.arrays import Floats, Ints
 from reliability.results.indices import Figure
 from reliability.simulation.estimation.estimates import single_bus_risk
+from reliability.simulation.estimation.intervals import NONE_SEEN
 from reliability.simulation.estimation.sums import SYSTEM
 from reliability.simulation.inputs import Inputs
 from reliability.simulation.runs import Run, blocks, in_blocks, run_blocks
@@ -22,8 +23,6 @@ from reliability.simulation.states import importance
 from reliability.simulation.states.evaluation import Evaluator
 from reliability.simulation.time_order.simulator import Sampler, Simulator
 
-# What has not been seen once is 95 % sure to be expected fewer times than this.
-_NONE_SEEN = 3
 # A marginal credit is that of a plant with this share of the peak load. It is too small to move the risk
 # by much, and its effect is still far above rounding error.
 PLANT_SHARE = 1e-5
@@ -48,7 +47,7 @@ def ratio_of_sums(
         return Figure.exactly(value)
     error = math.sqrt(float(((above - value * below) ** 2).sum()) * count / (count - 1)) / total
     spread = float(stdtrit(count - 1, 0.975)) * error
-    unseen = _NONE_SEEN * float((below**2).sum()) / total**2
+    unseen = NONE_SEEN * float((below**2).sum()) / total**2
     lower = value - math.hypot(spread, unseen * min(value - least, 1.0))
     upper = value + math.hypot(spread, unseen * min(most - value, 1.0))
     return Figure(value=value, lower=max(lower, least), upper=min(upper, most), std_error=error)
