@@ -197,3 +197,12 @@ def test_a_run_that_the_clock_cut_short_can_be_repeated():
         again = rel.assess(system, precision=1e-4, max_samples=count)
     assert again.eens == cut.eens
     assert f"{cut.replicates:,} days, seed 0" in cut.title
+
+
+def test_outages_that_are_shorter_than_a_step_are_sampled_as_well_as_long_ones():
+    # One outage begins every 10,000 hours, and lasts for one.
+    town = System([Unit(100, 1e-4, 1)], [80] * 60, step_h=12)
+    result = rel.assess(town, method="simulation", max_samples=100_000)
+    assert result.method.startswith("steered")
+    assert result.flol == pytest.approx(720 * 1e-4, rel=0.1)
+    assert result.std_error("flol") < 0.05 * result.flol

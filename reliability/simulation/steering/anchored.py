@@ -1,8 +1,9 @@
 """Histories that pass through tilted states, and the weights that undo the tilt.
 
-The states are tilted at one instant, the anchor: the middle of the aim's step. From there each
-component's future follows its own chain, and its past the chain reversed in time. Both have random
-streams of their own, so a history that reaches further back only adds to what was drawn before.
+The states are tilted at one instant, the anchor, which lies anywhere in the aim's step. A fixed anchor
+would miss the outages that begin and end between two steps' anchors. From there each component's future
+follows its own chain, and its past the chain reversed in time. Both have random streams of their own, so
+a history that reaches further back only adds to what was drawn before.
 """
 
 from typing import NamedTuple
@@ -53,13 +54,14 @@ class Tilts(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """For each sample: its ``number``, its ``aim``, and the steps that its history covers.
+    """For each sample: its ``number``, its ``aim`` and ``anchor``, and the steps that its history covers.
 
     ``is_steady`` is working space, for each row of outage rates.
     """
 
     number: Ints
     aim: Ints
+    anchor: Floats
     first_step: Ints
     end_step: Ints
     is_steady: Bools
@@ -147,7 +149,7 @@ def draw_histories(
                     word = start_stream(seed, windows.number[i], stream + PAST)
                 walk = Walk(
                     component=c,
-                    anchor=step + 0.5,
+                    anchor=windows.anchor[i],
                     limit=limit,
                     direction=direction,
                     origin=first,
@@ -222,7 +224,8 @@ class Draws(NamedTuple):
 def sum_densities(chains: Chains, tilts: Tilts, histories: Histories, draws: Draws) -> None:
     """How much likelier the mixture makes each day and its history than the truth makes that history.
 
-    Any aim of the day could have led to it, so their densities add (docs/methods.md, equation S2).
+    Any aim of the day could have led to it, so their densities add (docs/methods.md, equation S2). So
+    could any anchor in the aim's step, so each density is a mean over that step.
     """
     chains, tilts, histories, draws = borrowed((chains, tilts, histories, draws))
     for i in draws.chosen:
@@ -234,17 +237,36 @@ def sum_densities(chains: Chains, tilts: Tilts, histories: Histories, draws: Dra
         change = histories.first[i]
         end = histories.first[i + 1]
         density = 0.0
-        for aim in range(tilts.first_aim[draws.day[i]], tilts.first_aim[draws.day[i] + 1]):
-            # The aims are in order of time. Follow the history up to this one's anchor.
-            anchor = tilts.step[aim] + 0.5
-            while change < end and histories.time[change] < anchor:
-                component = histories.component[change]
-                _change_state(chains, tilts, draws, component, histories.state[change])
-                change += 1
-            if tilts.level[aim] < 0 or tilts.level[aim] == draws.level[i]:
-                exponent = tilts.slope[aim] * draws.outage_mw[tilts.bus_set[aim]]
-                density += np.exp(tilts.log_density[aim] + exponent)
+        first = tilts.first_aim[draws.day[i]]
+        end_of_day = tilts.first_aim[draws.day[i] + 1]
+        while first < end_of_day:
+            # The aims are in order of time. Those of one step follow the history through it together.
+            step = tilts.step[first]
+            stop = first
+            while stop < end_of_day and tilts.step[stop] == step:
+                stop += 1
+            time = float(step)
+            while time < step + 1:
+                while change < end and histories.time[change] <= time:
+                    component = histories.component[change]
+                    _change_state(chains, tilts, draws, component, histories.state[change])
+                    change += 1
+                until = min(histories.time[change], step + 1.0) if change < end else step + 1.0
+                density += (until - time) * _density_now(tilts, draws, first, stop, draws.level[i])
+                time = until
+            first = stop
         draws.density[i] = density
+
+
+@compiled
+def _density_now(tilts: Tilts, draws: Draws, first: int, stop: int, level: int) -> float:
+    """The sum over some aims, had their anchor met the present states."""
+    density = 0.0
+    for aim in range(first, stop):
+        if tilts.level[aim] < 0 or tilts.level[aim] == level:
+            exponent = tilts.slope[aim] * draws.outage_mw[tilts.bus_set[aim]]
+            density += np.exp(tilts.log_density[aim] + exponent)
+    return density
 
 
 @compiled

@@ -32,6 +32,7 @@ from reliability.simulation.time_order.stores import SHIFTABLE
 from reliability.simulation.time_order.warm_up import warm_up
 
 _AIM_STREAM = 1
+_ANCHOR_STREAM = 2
 # The transitions that are held at once.
 _MAX_TRANSITIONS = 2e6
 # Following a unit's outage rate through a step takes this share of the time of a transition.
@@ -82,6 +83,11 @@ class SteeredDays:
 
     def losses(self, simulator: Simulator, seed: int, numbers: Ints) -> Iterator[Losses]:
         aim = self.aims_of(seed, numbers)
+        step = self.tilts.step[aim]
+        # Rounding must not carry an anchor over into the next step.
+        anchor = np.minimum(
+            step + uniforms(seed, numbers, _ANCHOR_STREAM), np.nextafter(step + 1, 0)
+        )
         day = self.mixture.aims.day[aim]
         day_start = simulator.timeline.days[0][day]
         # A history must reach back to every aim that could have led to its day.
@@ -99,6 +105,7 @@ class SteeredDays:
                 windows = Windows(
                     number=numbers[batch],
                     aim=aim[batch],
+                    anchor=anchor[batch],
                     first_step=first_step[batch],
                     end_step=end_step[batch],
                     is_steady=np.zeros(len(simulator.inputs.bulk.chains.outage_rate), dtype=bool),
