@@ -131,3 +131,13 @@ def test_with_a_control_each_year_has_room_for_what_the_network_adds_or_takes(se
     # The first year is always short, so a shortfall begins only at its start, if the unit is in service.
     assert years.flol[1] == pytest.approx(0.9, abs=2 * (years.flol_upper - years.flol)[1])
     assert years.hlole_upper[2] > 24 * (1 - 0.9 * (1 - 1e-7))
+
+
+def test_a_year_that_saw_only_small_losses_has_room_for_the_large_one_of_another():
+    units = [Unit(10, 0.1, 1e9), Unit(100, 0.001, 1e9)]
+    town = System(units, [101, 101], years=2)
+    mwh = 0.999 * 0.1 * 1 + 0.001 * (0.9 * 91 + 0.1 * 101)
+    # Each year expects one sample with the large unit out. Some seeds have it in one year only.
+    for seed in range(10):
+        years = simulation.sample_states(town, 2000, seed).by_year
+        assert years.eens.max() < 0.15 or (years.eens_upper > mwh).all()

@@ -250,6 +250,13 @@ class Estimator:
     def _one_more(self, totals: Totals, row: int) -> Floats:
         """By quantity, what one more replicate might add to the mean, for all that has been seen."""
         more: Floats = totals.by_channel.largest[row] / totals.replicates
+        buses = self.inputs.network.load_buses
+        if 0 <= row < len(buses) and totals.by_channel.hits[row] < LEAST_HITS:
+            # A bus that has seldom lost load may yet bear the system's largest loss, up to its own load.
+            of_system = totals.by_channel.largest[SYSTEM] / totals.replicates
+            most_mwh = of_system[_HLOLE] * self.inputs.network.peak_mw[buses[row]]
+            of_system[_EENS] = min(of_system[_EENS], most_mwh)
+            more[: _LOLD + 1] = np.maximum(more, of_system)[: _LOLD + 1]
         if self._has_few_events(totals, row):
             # The next shortfall may be longer than any of the few that were seen (equation U1).
             hits = int(totals.by_channel.hits[row])
@@ -269,9 +276,9 @@ class Estimator:
             more[_LOLE] = max(more[_LOLE], steps * self.days.max())
         return more
 
-    def one_more_in(self, totals: Totals, largest: Floats) -> dict[str, float]:
-        """The same for a part of the period, from the ``largest`` of ``Totals.largest_by_month`` in it."""
-        hours, mwh, onsets, days = (largest / totals.replicates).tolist()
+    def one_more_in_part(self, totals: Totals, weight: float) -> dict[str, float]:
+        """The same for a month or a year of this weight. A loss that any month had may come in it too."""
+        hours, mwh, onsets, days = (weight * totals.largest_in_month / totals.replicates).tolist()
         if self.sampling.span == "steps":
             steps = hours / self.timeline.step_h
             onsets = max(onsets, steps)

@@ -194,14 +194,12 @@ class SampledResult(Result):
         values = by_part(steps, self._step_columns(), part, weight)
         first_of_month = np.unique(totals.month, return_index=True)[1]
         by_month = totals.by_month * weight[first_of_month, None]
-        largest = totals.largest_by_month * weight[first_of_month, None]
         daily = self._daily.weighed(weight[timeline.days[0]])
         part_of_day = part[timeline.days[0][daily.days]]
         rows = []
         for number, period_h in enumerate(np.bincount(part, weight) * timeline.step_h):
-            months = part[first_of_month] == number
-            sums = by_month[:, months].sum(axis=1)
-            more = estimator.one_more_in(totals, largest[months].max(axis=0))
+            sums = by_month[:, part[first_of_month] == number].sum(axis=1)
+            more = estimator.one_more_in_part(totals, weight[part == number].max())
             sampled = {"lole": daily.of_days(part_of_day == number).figure(sizes, more["lole"])}
             for column, name in enumerate(("hlole", "eens", "flol")):
                 # A network can also join shortfalls, so what it adds to their number has either sign.
@@ -209,7 +207,7 @@ class SampledResult(Result):
                 sampled[name] = from_folds(sums[:, column], sizes, more[name], is_signed)
             row = {}
             for name, figure in sampled.items():
-                if not more[name]:
+                if not more[name] or not (sums.any() or estimator.control):
                     figure = estimator.unseen(totals, name, parts=int(part.max()) + 1)
                 # What is known exactly comes on top of the sampled part.
                 known = float(values[name][0, number]) - figure.value

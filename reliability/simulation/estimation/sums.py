@@ -181,8 +181,8 @@ class Totals:
 
     ``by_step``, ``by_month`` (by fold first) and ``by_fold`` hold hours, energy and onsets along their
     last axis. Only the last counts each step by its weight. ``month`` is that of each step, numbered
-    through the years; a year without timestamps is one month. ``largest_by_month`` has the most of those
-    three, and of days with loss, that the system had in one replicate.
+    through the years; a year without timestamps is one month. ``largest_in_month`` has the most of those
+    three, and of days with loss, that the system had in any month of one replicate.
     """
 
     def __init__(self, timeline: Timeline, channel: int) -> None:
@@ -193,7 +193,7 @@ class Totals:
         self.by_step = np.zeros((timeline.steps, 3))
         self.by_fold = np.zeros((FOLDS, 3))
         self.by_month = np.zeros((FOLDS, self.month[-1] + 1, 3))
-        self.largest_by_month = np.zeros((self.month[-1] + 1, 4))
+        self.largest_in_month = np.zeros(4)
         self.bus_hours = SparseSum()
         self.bus_mwh = SparseSum()
         self._risk = SparseSum()
@@ -219,12 +219,11 @@ class Totals:
             self.by_fold[:, i] += np.bincount(fold, own * self._step_weight[step], FOLDS)
 
     def _keep_largest(self, rows: ByStep) -> None:
-        months = len(self.largest_by_month)
-        keys, place = np.unique(
-            rows.replicate * months + self.month[rows.step], return_inverse=True
-        )
-        for i, own in enumerate((*rows.values[:, SYSTEM].T, rows.days)):
-            np.maximum.at(self.largest_by_month[:, i], keys % months, np.bincount(place, own))
+        keys = rows.replicate * (self.month[-1] + 1) + self.month[rows.step]
+        place = np.unique(keys, return_inverse=True)[1]
+        by_row = (*rows.values[:, SYSTEM].T, rows.days)
+        largest = [np.bincount(place, own).max(initial=0) for own in by_row]
+        self.largest_in_month = np.maximum(self.largest_in_month, largest)
 
     def risk(self, channel: int) -> sparse.csc_matrix:
         """The sums of one channel's probability of loss, by fold and step."""
