@@ -141,3 +141,9 @@ def test_a_year_that_saw_only_small_losses_has_room_for_the_large_one_of_another
     for seed in range(10):
         years = simulation.sample_states(town, 2000, seed).by_year
         assert years.eens.max() < 0.15 or (years.eens_upper > mwh).all()
+
+
+def test_an_exact_lole_is_not_cut_to_the_days_on_which_loss_was_sampled():
+    town = System([Unit(100, 1e-9, 10)], [80] * 24)
+    result = simulation.sequential(town, 100, variance_reduction="control")
+    assert result.lold >= result.lole == pytest.approx(1e-9, abs=0, rel=1e-6)

@@ -220,7 +220,7 @@ class Estimator:
         # Weighted samples can add up to more time than there is.
         figures["hlole"] = figures["hlole"].within(0.0, self._counted_h)
         figures["lole"] = figures["lole"].within(0.0, self._counted_days)
-        figures["lold"] = figures["lold"].within(0.0, self._counted_days)
+        figures["lold"] = self._raised_to_least_days(figures["lold"], figures["hlole"], channel)
         figures["lolp"] = figures["hlole"].times(1 / self.timeline.period_h)
         for name, most in zip(_MAXIMA, by_channel.maxima[:, channel].tolist(), strict=True):
             figures[name] = Figure(most, most, math.inf, math.nan)
@@ -361,17 +361,20 @@ class Estimator:
         return float(self._one_more(totals, row)[_LOLE if self.sampling.span == "steps" else _LOLD])
 
     def _within_reason(self, lole: Figure, figures: Figures, channel: int) -> Figure:
-        """A day's highest risk is at least its mean risk, and at most that of any loss in the day.
+        """A day's highest risk is at most that of any loss in the day."""
+        lole = self._raised_to_least_days(lole, figures["hlole"], channel)
+        return lole.at_most(figures["lold"]) if "lold" in figures else lole
+
+    def _raised_to_least_days(self, days: Figure, hlole: Figure, channel: int) -> Figure:
+        """LOLE or LOLD. A day's highest risk is at least its mean risk.
 
         Nor does a network ever lose load in less time than a single bus does.
         """
         first, last = self.timeline.days
         day_h = float((last - first).max() + 1) * self.timeline.step_h
         if self.timeline.step_h <= 24:
-            lole = lole.at_least(figures["hlole"].times(1 / day_h))
+            days = days.at_least(hlole.times(1 / day_h))
         if self.single_bus is not None and channel == SYSTEM:
             floor = total(self.timeline.weigh_days(self.single_bus.daily_risk()[:1])).value
-            lole = lole.at_least(Figure.exactly(floor))
-        if "lold" in figures:
-            lole = lole.at_most(figures["lold"])
-        return lole.within(0.0, self._counted_days)
+            days = days.at_least(Figure.exactly(floor))
+        return days.within(0.0, self._counted_days)
