@@ -161,3 +161,27 @@ def test_a_rest_too_small_to_draw_does_not_stall_the_clock(rest_mwh):
     lake = {"name": "lake", "power_mw": 10, "energy_mwh": 40, "initial_mwh": rest_mwh}
     system = System([Unit(90, 0)], [100, 100], storage=[lake], storage_inflow_mw={"lake": [1, 1]})
     assert simulation.sequential(system, years=2).eens == pytest.approx(2 * (100 - 90 - 1))
+
+
+LAKE = {"name": "lake", "power_mw": 50, "charge_mw": 0, "energy_mwh": 5000}
+
+
+def test_an_outage_that_outlasts_the_period_has_drained_the_reservoir_before_it():
+    town = System(
+        [Unit(50, 0.2, 1e9)], [40] * 24, storage=[LAKE], storage_inflow_mw={"lake": [1] * 24}
+    )
+    result = simulation.sequential(town, 1000)
+    assert result.eens == pytest.approx(0.2 * 39 * 24, abs=4 * result.std_error("eens"))
+
+
+def test_a_reservoir_fills_at_one_level_of_the_forecast_and_drains_at_another():
+    town = System(
+        [Unit(50, 0, 10)],
+        [50] * 24,
+        load_uncertainty={1: 0.7, 1.04: 0.3},
+        storage=[LAKE],
+        storage_inflow_mw={"lake": [1] * 24},
+    )
+    result = simulation.sequential(town, 1000)
+    assert result.eens == pytest.approx(0.3 * 1 * 24, abs=4 * result.std_error("eens"))
+    assert result.eens > 0

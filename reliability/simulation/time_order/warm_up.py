@@ -5,8 +5,8 @@ which a sample starts, so an outage that has drained a store goes on into the fi
 
 Most stores soon forget their past. They are simulated from ever further back, both from empty and from
 full, until the two runs end alike. The dispatch keeps the order of levels, so any past then ends there
-too (coupling from the past; Propp and Wilson 1996). A reservoir needs whole periods, which several
-samples share.
+too (coupling from the past; Propp and Wilson 1996). A reservoir needs whole periods. Several
+samples share those, but for the last few if a sample's outages can reach back so far.
 """
 
 import math
@@ -47,6 +47,9 @@ _MOST_PERIODS = 32
 # Under a long memory, so many samples share one warm-up. It then adds little to their time, and they are
 # still too few for their likeness to narrow an interval by much.
 SAMPLES_PER_WARM_UP = 4
+# A sample's outages are forgotten after so many of the longest mean repair times. If that is under half a
+# period, they bear on too little of it to need a past of their own.
+_REPAIRS_TO_FORGET = 4
 # Levels are alike if they differ by this share of a store's energy. Under a long memory, whose levels
 # vary by far more from one sample to the next, the second share is enough.
 _ALIKE = 1e-6
@@ -73,7 +76,8 @@ class _LongMemory(NamedTuple):
     start_mwh: Floats
 
 
-_memories: WeakKeyDictionary[Simulator, _LongMemory | None] = WeakKeyDictionary()
+# By level of the forecast, as a reservoir may fill at one level and drain at another.
+_memories: WeakKeyDictionary[Simulator, dict[int, _LongMemory | None]] = WeakKeyDictionary()
 
 
 def warm_up(simulator: Simulator, periods: Periods, seed: int, numbers: Ints) -> None:
@@ -91,26 +95,44 @@ def warm_up(simulator: Simulator, periods: Periods, seed: int, numbers: Ints) ->
         mwh, _ = _levels_after(simulator, seed, starts, steps, np.zeros(len(stores.bus)))
         periods.initial_mwh[np.ix_(chosen, is_stated)] = mwh[:, is_stated]
     if is_open.any():
-        mwh = _cyclic_levels(simulator, seed, starts)
-        periods.initial_mwh[np.ix_(chosen, is_open)] = mwh[:, is_open]
+        for level in np.unique(starts.level).tolist():
+            rows = np.flatnonzero(starts.level == level)
+            mwh = _cyclic_levels(simulator, seed, starts.take(rows), level)
+            periods.initial_mwh[np.ix_(chosen[rows], is_open)] = mwh[:, is_open]
 
 
-def _cyclic_levels(simulator: Simulator, seed: int, starts: _Starts) -> Floats:
-    if simulator not in _memories:
-        _memories[simulator] = _long_memory(simulator)
-    memory = _memories[simulator]
+def _cyclic_levels(simulator: Simulator, seed: int, starts: _Starts, level: int) -> Floats:
+    """Those of some samples at one level of the forecast."""
     steps = simulator.timeline.steps
+    own_periods = _periods_of_outages(simulator)
+    memories = _memories.setdefault(simulator, {})
+    if level not in memories:
+        may_share = own_periods < _MOST_PERIODS and not simulator.inputs.is_certain
+        memories[level] = _long_memory(simulator, level) if may_share else None
+    memory = memories[level]
     if memory is None:
-        return _coupled_levels(simulator, seed, starts, _MOST_PERIODS * steps)[0]
-    keys = np.column_stack([starts.number // SAMPLES_PER_WARM_UP, starts.level])
-    shared, place = np.unique(keys, axis=0, return_inverse=True)
-    own = _starts_of(simulator, seed, shared[:, 0] * SAMPLES_PER_WARM_UP, shared[:, 1])
-    mwh, _ = _levels_after(simulator, seed, own, memory.periods * steps, memory.start_mwh)
-    return mwh[place.ravel()]
+        return _settled_levels(simulator, seed, starts)
+    first, place = np.unique(starts.number // SAMPLES_PER_WARM_UP, return_inverse=True)
+    shared = _starts_of(simulator, seed, first * SAMPLES_PER_WARM_UP, level)
+    # The shared periods come before the samples' own, so they take the seeds after those.
+    mwh, _ = _levels_after(
+        simulator, seed + own_periods, shared, memory.periods * steps, memory.start_mwh
+    )
+    return _levels_after(simulator, seed, starts, own_periods * steps, mwh[place])[0]
 
 
-def _starts_of(simulator: Simulator, seed: int, numbers: Ints, levels: Ints) -> _Starts:
-    return _Starts(numbers, initial_states(simulator.inputs.bulk.chains, seed, numbers), levels)
+def _periods_of_outages(simulator: Simulator) -> int:
+    """For how many periods before a sample its own outages bear on it."""
+    chains = simulator.inputs.bulk.chains
+    is_outage = (chains.probability > 0) & (chains.leaving_per_h > 0)
+    is_outage[chains.start[:-1]] = False
+    repair_h = np.r_[1 / chains.leaving_per_h[is_outage], chains.mttr_h[chains.rate_row >= 0]]
+    return round(_REPAIRS_TO_FORGET * float(repair_h.max(initial=0)) / simulator.timeline.period_h)
+
+
+def _starts_of(simulator: Simulator, seed: int, numbers: Ints, level: int) -> _Starts:
+    states = initial_states(simulator.inputs.bulk.chains, seed, numbers)
+    return _Starts(numbers, states, np.full(len(numbers), level))
 
 
 def _full_mwh(simulator: Simulator) -> Floats:
@@ -126,39 +148,57 @@ def _are_alike(simulator: Simulator, one_mwh: Floats, other_mwh: Floats, share: 
     return np.asarray((gap_mwh <= share * _full_mwh(simulator)[is_cyclic]).all(axis=1))
 
 
+def _settled_levels(simulator: Simulator, seed: int, starts: _Starts) -> Floats:
+    """The levels that each sample's own past leaves.
+
+    A store whose two runs are still apart after the longest warm-up drifts slowly. If it rises from
+    between them, it will in the end meet the higher, and otherwise the lower.
+    """
+    steps = _MOST_PERIODS * simulator.timeline.steps
+    low_mwh, high_mwh = _coupled_levels(simulator, seed, starts, steps)
+    apart = np.flatnonzero(~_are_alike(simulator, low_mwh, high_mwh, _ALIKE))
+    if len(apart):
+        middle_mwh = (low_mwh[apart] + high_mwh[apart]) / 2
+        later_mwh, _ = _levels_after(simulator, seed, starts.take(apart), steps, middle_mwh)
+        low_mwh[apart] = np.where(later_mwh > middle_mwh, high_mwh[apart], low_mwh[apart])
+    return low_mwh
+
+
 def _coupled_levels(
     simulator: Simulator, seed: int, starts: _Starts, most_steps: float
-) -> tuple[Floats, bool]:
-    """The levels that any past leaves, and whether those of all samples were found within so many steps.
+) -> tuple[Floats, Floats]:
+    """The levels that an empty start leaves, and a full one, from so far back that the two are alike.
 
-    A sample whose levels were not found has those that an empty start leaves.
+    No run goes back more than so many steps.
     """
     full_mwh = _full_mwh(simulator)
     empty_mwh = np.zeros(len(full_mwh))
-    mwh = np.zeros((len(starts.number), len(full_mwh)))
-    waiting = np.arange(len(mwh))
+    low_mwh, high_mwh = np.zeros((2, len(starts.number), len(full_mwh)))
+    waiting = np.arange(len(low_mwh))
     steps = math.ceil(_FIRST_LEAD_H / simulator.timeline.step_h)
     while True:
         own = starts.take(waiting)
-        mwh[waiting], are_known = _levels_after(simulator, seed, own, steps, empty_mwh)
+        low_mwh[waiting], are_known = _levels_after(simulator, seed, own, steps, empty_mwh)
+        high_mwh[waiting] = low_mwh[waiting]
         waiting = waiting[~are_known]
         if len(waiting):
-            highest_mwh, _ = _levels_after(simulator, seed, starts.take(waiting), steps, full_mwh)
-            waiting = waiting[~_are_alike(simulator, mwh[waiting], highest_mwh, _ALIKE)]
+            own = starts.take(waiting)
+            high_mwh[waiting], _ = _levels_after(simulator, seed, own, steps, full_mwh)
+            waiting = waiting[~_are_alike(simulator, low_mwh[waiting], high_mwh[waiting], _ALIKE)]
         steps *= _LEAD_GROWTH
         if not len(waiting) or steps > most_steps:
-            return mwh, not len(waiting)
+            return low_mwh, high_mwh
 
 
-def _long_memory(simulator: Simulator) -> _LongMemory | None:
+def _long_memory(simulator: Simulator, level: int) -> _LongMemory | None:
     """How long one trial history remembers its past; ``None`` if that is short."""
     timeline = simulator.timeline
     stores = simulator.inputs.stores
-    likeliest = np.array([simulator.inputs.network.system.weights.argmax()])
-    trial = _starts_of(simulator, _TRIAL_SEED, np.zeros(1, dtype=np.int64), likeliest)
+    trial = _starts_of(simulator, _TRIAL_SEED, np.zeros(1, dtype=np.int64), level)
     short_steps = max(_SHORT_SHARE * timeline.steps, _SHORT_H / timeline.step_h)
     short_steps = min(short_steps, _MOST_PERIODS * timeline.steps)
-    if _coupled_levels(simulator, _TRIAL_SEED, trial, short_steps)[1]:
+    ends_mwh = _coupled_levels(simulator, _TRIAL_SEED, trial, short_steps)
+    if _are_alike(simulator, *ends_mwh, _ALIKE).all():
         return None
 
     def after(periods: int, start_mwh: Floats) -> Floats:
@@ -170,9 +210,10 @@ def _long_memory(simulator: Simulator) -> _LongMemory | None:
     half_mwh = np.where(stores.is_cyclic, full_mwh / 2, stores.initial_mwh)
     is_rising = after(1, half_mwh)[0] > half_mwh
     start_mwh = np.where(stores.is_cyclic & is_rising, full_mwh, stores.initial_mwh)
-    periods = 1
+    # The memory is known to be longer than a short one, though the trial may have had no outage.
+    periods = math.ceil(short_steps / timeline.steps)
     mwh = after(periods, start_mwh)
-    while periods < _MOST_PERIODS:
+    while 2 * periods <= _MOST_PERIODS:
         longer_mwh = after(2 * periods, start_mwh)
         if _are_alike(simulator, mwh, longer_mwh, _ROUGHLY_ALIKE).all():
             break
@@ -203,12 +244,12 @@ def _levels_after(
         pasts.append(past._replace(level=starts.level, known_from=np.full(count, np.inf)))
 
     stores = simulator.inputs.stores
-    mwh = np.tile(start_mwh, (count, 1))
+    mwh = np.broadcast_to(start_mwh, (count, len(stores.bus)))
     are_known = np.zeros(count, dtype=bool)
     for past in reversed(pasts):
-        # A budget begins anew with the period.
-        is_renewed = np.isinf(stores.initial_mwh) & (past.first_step[0] == 0)
-        mwh = np.where(is_renewed, np.inf, mwh)
+        # A budget begins anew with the period, and so does a store whose start is stated.
+        is_renewed = ~stores.is_cyclic & (past.first_step[0] == 0)
+        mwh = np.where(is_renewed, stores.initial_mwh, mwh)
         past.initial_mwh[:] = np.minimum(mwh, stores.energy_mwh.at(int(past.first_step[0])))
         for _ in simulator.shortfalls(past):
             pass
