@@ -33,9 +33,8 @@ def weighted(system, risk):
     return risk.mul(chance, axis=0)
 
 
-def per_year(system, index, bus=None, months=None, added_mw=0.0):
-    days = weighted(system, true_risk(system, bus is not None, added_mw))[index, bus or SYSTEM]
-    return days[days.index.month.isin(months or range(13))].sum()
+def per_year(system, index, added_mw=0.0):
+    return weighted(system, true_risk(system, False, added_mw))[index, SYSTEM].sum()
 
 
 def _by_step(system):

@@ -15,6 +15,11 @@ FARTHEST = 3
 NEAR = 0.05
 # The figures of one study hold or miss together, so the share that hold varies more than a binomial one.
 LEAST_COVERAGE = 0.9
+# The studies are rougher than by default, so that more systems can be tried. A count of samples stands in
+# for the time limit, as it is the same on every machine. It is about what that limit allows, scaled to this
+# precision. A study that reaches it warns, which fails the check.
+PRECISION = 0.05
+MOST_SAMPLES = 3_000_000
 # So many systems are judged together.
 BATCH = 50
 
@@ -58,6 +63,10 @@ class Tally:
         self.faults = []
         self.held = []
         self.seed = None
+
+    @property
+    def options(self):
+        return {"precision": PRECISION, "seed": self.seed, "max_samples": MOST_SAMPLES}
 
     def require(self, is_true, *what):
         if not is_true:

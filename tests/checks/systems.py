@@ -9,8 +9,6 @@ import reliability as rel
 
 # A repair that takes this long never ends within the period.
 NEVER_H = 1e9
-# The studies are rougher than by default, so that more systems can be tried.
-PRECISION = 0.05
 
 
 def flow_of(system):

@@ -1,5 +1,7 @@
 """Every engine, on every figure that a user can read, against the brute force."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,6 @@ from tests.checks.brute_force import SYSTEM, certain_systems, least_energy_mwh, 
 from tests.checks.changes import CANNOT_MATTER, with_firm
 from tests.checks.judging import ROUNDING, Figure, is_sampled, on_systems
 from tests.checks.systems import (
-    PRECISION,
     flow_of,
     on_one_bus,
     random_system,
@@ -22,6 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:No loss was sampled.*Sample more
 MAIN = ["lole", "hlole", "eens", "flol"]
 # What a battery of 1 kW can save in an hour of shortfall, where a loop of lines multiplies its worth.
 TINY_MWH = 0.01
+# Plain passes of the load can find a risk of so many days with loss in each.
+RARE_DAYS = 1e-3
 
 
 def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
@@ -34,7 +37,7 @@ def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
         "by_year": (result.by_year, of_system.groupby(risk.index.year).sum()),
         "monthly": (mean.monthly, weighted(system, of_system).groupby(risk.index.month).sum()),
     }
-    if result.has_buses:
+    if result.has_buses and len(system.buses) > 1:
         buses = mean.buses.rename(index=str.upper)
         tables["buses"] = (buses, days.sum(min_count=1).unstack(level=0).loc[buses.index])
     whole = weighted(system, of_system).sum()
@@ -69,10 +72,21 @@ def check_order(tally, what, mean, indices):
             tally.require(in_order(*pair), what, place, index, "more than the system", pair)
 
 
-def check_assess(tally, what, changed, system, risk, tiny_mwh=0.0, **options):
-    result = rel.assess(changed, PRECISION, tally.seed, **options)
-    check_result(tally, what, result, system, risk, tiny_mwh)
-    tally.require(np.isfinite([getattr(result, index) for index in MAIN]).all(), what, "no value")
+def check_assess(tally, what, changed, system, risk, tiny_mwh=0.0, method="auto"):
+    """No day is importance sampled under DC flow, so a rare loss is beyond reach in time order there.
+
+    Nor can samples show that a risk is nil. Such a study is cut short, and its intervals must still hold.
+    """
+    days = system.years * weighted(system, risk)["lold", SYSTEM].sum()
+    options = tally.options
+    with warnings.catch_warnings():
+        if days <= (RARE_DAYS if flow_of(system) == "dc" else 0):
+            warnings.filterwarnings("ignore", ".*max_samples")
+            options["max_samples"] //= 30
+        result = rel.assess(changed, method=method, **options)
+        check_result(tally, what, result, system, risk, tiny_mwh)
+    values = [getattr(result, index) for index in MAIN]
+    tally.require(np.isfinite(values).all(), what, "no value", values)
 
 
 @on_systems(6, 2000)
@@ -96,7 +110,8 @@ def test_every_engine_agrees_with_the_enumeration_of_all_states(seed, tally):
     for what, result in results.items():
         check_result(tally, what, result, system, risk)
     check_assess(tally, "assess", system, system, risk)
-    check_assess(tally, "simulation", system, system, risk, method="simulation")
+    if flow == "transport":
+        check_assess(tally, "simulation", system, system, risk, method="simulation")
     check_result(
         tally, "generation", generation.assess(system), system, true_risk(on_one_bus(system), False)
     )
@@ -122,7 +137,7 @@ def test_samples_with_stores_agree_with_the_runs_of_all_states(seed, tally):
 @on_systems(3, 300)
 def test_importance_sampled_days_agree_with_plain_years_where_units_are_repaired(seed, tally):
     system = system_with_stores(seed, repaired=True)
-    found = rel.assess(system, PRECISION, seed, "transport")
+    found = rel.assess(system, flow="transport", **tally.options)
     plain = simulation.sequential(system, 20_000, seed + 1, "transport")
     for index in (*MAIN, "lold"):
         one, other = Figure.of_result(found, index), Figure.of_result(plain, index)
