@@ -126,8 +126,9 @@ def _narrow_by_sampling(study: Study, question: Question, must_answer: bool) -> 
         # A line through two trials needs no grid. Otherwise that adds about two points to the width.
         is_smooth = found.e_fold_mw is not None
         grid_mw = 0.0 if is_smooth else 2 * grid.step_mw
-        # Nor does a finer grid help an interval that is too wide to use.
+        # Nor does a finer grid help an interval that is many points wide, or too wide to use.
         is_fine = is_smooth or grid.step_mw == finest_mw or width_mw > question.usable_mw
+        is_fine |= width_mw >= _POINTS * grid_mw
         # Where the risk is level, more samples cannot narrow the interval.
         is_level = width_mw > _LEVEL * last_width_mw
         least_error = question.wanted_error * (2 if is_level else 1)
