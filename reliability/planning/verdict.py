@@ -295,7 +295,10 @@ class _Parts:
                 "time_limit_s to have them."
             )
             return
-        yield from self._credits.find_averages(must_answer=False)
+        try:
+            yield from self._credits.find_averages(must_answer=False)
+        except InputError as error:
+            self.notes.append(f"There are no average credits: {error}.")
 
     def _while_cheap(self, search: Iterator[Answer]) -> Iterator[Answer]:
         """The answers to a lesser question, until they have taken their share of the default time."""
