@@ -61,8 +61,15 @@ def figure_of(answer: Answer) -> Figure:
 
 
 def place_of_least(answers: Sequence[Answer]) -> int:
-    """Which answer is the least. One that was not found may be, so it comes before all others."""
-    values = [-math.inf if math.isnan(answer.value) else answer.value for answer in answers]
+    """Which answer is the least. One that was not found may be as low as its lower end."""
+    found = [answer.lower for answer in answers if not math.isnan(answer.value)]
+    lowest = min(found, default=math.inf)
+    values = [
+        (-math.inf if answer.lower < lowest else math.inf)
+        if math.isnan(answer.value)
+        else answer.value
+        for answer in answers
+    ]
     return values.index(min(values))
 
 
@@ -72,9 +79,9 @@ def negate(answer: Answer) -> Answer:
 
 
 def clip(answer: Answer, least: float, most: float) -> Answer:
-    """The answer within what is possible."""
+    """The answer within what is possible. If that leaves only one value, it is found."""
     value, lower, upper = (min(max(end, least), most) for end in figure_of(answer)[:3])
-    return replace(answer, value=value, lower=lower, upper=upper)
+    return replace(answer, value=lower if lower == upper else value, lower=lower, upper=upper)
 
 
 def with_notes(answer: Answer, *notes: str) -> Answer:

@@ -14,7 +14,7 @@ from reliability.model.errors import InputError
 from reliability.model.fleet import MAX_UNITS
 from reliability.model.system import System, arrays_of
 from reliability.model.unit import Unit
-from reliability.planning.answers import Answer, negate, not_found, place_of_least, with_notes
+from reliability.planning.answers import Answer, clip, negate, not_found, place_of_least, with_notes
 from reliability.planning.narrowing import Question, best_of, cut_short, narrow, reach_mw
 from reliability.planning.options import Options, options_of
 from reliability.planning.peaks import peak_mw
@@ -173,13 +173,12 @@ def limits_of(
 
 def least_of(answers: Sequence[Answer]) -> Answer:
     """The least of several answers. It lies between the least of their lower and upper ends."""
-    unknown = [answer for answer in answers if math.isnan(answer.value)]
-    least = unknown[0] if unknown else min(answers, key=lambda answer: answer.value)
+    least = answers[place_of_least(answers)]
     lower = min(answer.lower for answer in answers)
     upper = min(answer.upper for answer in answers)
     # An exact answer may be rivalled by one that is not.
     basis = next(answer.basis for answer in (least, *answers) if answer.lower == lower)
-    return replace(least, lower=lower, upper=upper, basis=basis)
+    return clip(replace(least, lower=lower, upper=upper, basis=basis), lower, upper)
 
 
 def _spare_copies(system: System, unit: Unit, target: Target, options: Options) -> Iterator[Answer]:

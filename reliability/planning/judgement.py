@@ -68,7 +68,7 @@ def within_verdict(limit: Answer, present_mw: float, is_met: bool | None) -> Ans
     The two come from different samples. A clear verdict says on which side the limit lies, and one that
     is too close to call leaves both sides open.
     """
-    if math.isnan(limit.value) or limit.basis == "exact":
+    if limit.basis == "exact":
         return limit
     if is_met is None:
         return replace(
@@ -84,6 +84,8 @@ def within_verdict(limit: Answer, present_mw: float, is_met: bool | None) -> Ans
 def needed_by_verdict(needed: Answer, is_met: bool | None) -> Answer:
     """The same for the capacity that is needed. Its buses keep their shares."""
     agreed = negate(within_verdict(negate(needed), 0.0, is_met))
+    if needed.by_bus is not None and agreed.value == 0:
+        return replace(agreed, by_bus=pd.Series(0.0, needed.by_bus.index))
     if needed.by_bus is None or not needed.value > 0:
         return agreed
     return replace(agreed, by_bus=needed.by_bus * agreed.value / needed.value)
