@@ -10,6 +10,8 @@ from reliability.results.indices import Figure
 from reliability.results.text import rounded_text
 
 SAMPLED = "95 % interval"
+# A value still stands if a rival that has none widens its interval by no more than this share of it.
+_NEAR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,9 @@ def figure_of(answer: Answer) -> Figure:
 
 
 def place_of_least(answers: Sequence[Answer]) -> int:
-    """Which answer is the least. One that was not found may be as low as its lower end."""
+    """Which answer is the least. One that was not found may be, if it reaches well below the others."""
     found = [answer.lower for answer in answers if not math.isnan(answer.value)]
-    lowest = min(found, default=math.inf)
+    lowest = min((own - _NEAR_SHARE * abs(own) for own in found), default=math.inf)
     values = [
         (-math.inf if answer.lower < lowest else math.inf)
         if math.isnan(answer.value)

@@ -164,6 +164,7 @@ class _Curves:
         self.index = comparison.index
         self.method = _method(comparison)
         self._comparison = comparison
+        self._placing_growth = 1.0
         self._samplers: dict[Change, tuple[Sampler, Sampler]] = {}
         self._pairs: dict[Change, tuple[RiskCurve, RiskCurve]] = {}
 
@@ -182,7 +183,10 @@ class _Curves:
         samples = self.first_samples(aim) if self.method.is_sampled else 0
         if samples > 1 and self.method.engine == "years":
             samples *= _PLACING_FACTOR
-        return self.pair(Effort(samples, must_finish=True), aim)
+        return self.pair(Effort(int(samples * self._placing_growth), must_finish=True), aim)
+
+    def sample_more(self, growth: float) -> None:
+        self._placing_growth *= growth
 
     def first_samples(self, aim: Change) -> int:
         studies = (self._comparison.reference, self._comparison.other)

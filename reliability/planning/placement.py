@@ -1,10 +1,12 @@
 """Where firm capacity helps most: each bus's share of the least MW that meet some goals.
 
 Only the shares are found here, on few samples. Near the best shares the total hardly depends on them, so
-the search for the total, which follows, is what must be precise. docs/methods.md, "Placing firm
-capacity", has the method.
+the search for the total, which follows, is what must be precise. That is not so where several goals bind
+at once, or where few components make the risk fall in jumps; there the samples grow. docs/methods.md,
+"Placing firm capacity", has the method.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -36,6 +38,10 @@ _MOST_ROUNDS = 12
 _SLOPE_STEP = 0.25
 # The EENS has no jumps, so its slope at the first MW is measured over less.
 _EENS_STEP = 0.02
+# With few components that can fail, the risk falls in jumps, which no slope shows. A grid of up to so
+# many placements is then tried, whose shares are whole parts of no more than so many.
+_GRID_PLACEMENTS = 40
+_MOST_PARTS = 12
 # Totals that differ by less than this share are alike: if sampled, and if computed.
 _SAMPLED_TOLERANCE = 0.015
 _COMPUTED_TOLERANCE = 0.002
@@ -68,6 +74,9 @@ class Goal(Protocol):
 
     def pockets(self, change: Change, aim: Change) -> Pockets:
         """The pockets in which that risk lies."""
+
+    def sample_more(self, growth: float) -> None:
+        """Use so many times the samples from now on."""
 
 
 def best_placement(
@@ -215,20 +224,28 @@ class _Search:
 
         Prices show neither what capacity saves in the stores before a shortfall, nor who bears one.
         """
+        from reliability.composite.suitability import FEW_COMPONENTS, failing_components
+
         best_mw = self._enough(firm_mw)
+        if best_mw is None:
+            return
+        has_jumps = failing_components(self._study.network) <= FEW_COMPONENTS
+        if self._is_sampled and (has_jumps or len(self._goals) > 1):
+            self._sample_more(best_mw)
+            best_mw = self._enough(firm_mw)
         if best_mw is None or not best_mw.any():
             return
         yield best_mw
         funded = np.flatnonzero(best_mw > self._tolerance * best_mw.sum())
         is_of_system = len(self._goals) == 1 and self._goals[0].bus is None
         prices_suffice = self._study.search_method.engine == "states" and is_of_system
-        if len(funded) > _MOST_MEASURED or prices_suffice:
+        if len(funded) > _MOST_MEASURED or (prices_suffice and not has_jumps):
             return
         buses = np.r_[funded, self._buses[~np.isin(self._buses, funded)]][:_MOST_MEASURED]
-        if not self._is_sampled:
-            # A computed count falls in jumps, which no slope shows. The best may be all at one bus.
-            for bus in buses:
-                best_mw = self._better(self._study.share_at(bus), best_mw)
+        has_jumps |= not self._is_sampled
+        if has_jumps:
+            for share in _grid_of_shares(buses, len(best_mw)):
+                best_mw = self._better(share, best_mw)
             yield best_mw
 
         reach_mw = max(best_mw.sum() / 3, self._depth_mw)
@@ -244,8 +261,14 @@ class _Search:
             else:
                 best_mw = better_mw
                 yield best_mw
-        if not self._is_sampled:
+        if has_jumps:
             yield self._trimmed(best_mw)
+
+    def _sample_more(self, firm_mw: Floats) -> None:
+        """Give each goal samples enough for the study's precision, near these MW."""
+        for goal, figure in zip(self._goals, self._aimed_figures(firm_mw), strict=True):
+            if math.isfinite(figure.std_error):
+                goal.sample_more(max(figure.std_error / self._study.options.precision, 1.0) ** 2)
 
     def _enough(self, firm_mw: Floats) -> Floats | None:
         """The MW scaled to meet the goals or, if no amount of them does, MW that are spread wider."""
@@ -329,6 +352,17 @@ class _Search:
             for mw in (tried_mw, firm_mw)
         )
         return tried <= found
+
+
+def _grid_of_shares(buses: Ints, size: int) -> Iterator[Floats]:
+    """Shares of some buses, among so many, in the finest equal parts that make few enough placements."""
+    parts = max(
+        own
+        for own in range(1, _MOST_PARTS + 1)
+        if math.comb(own + len(buses) - 1, own) <= _GRID_PLACEMENTS
+    )
+    for chosen in itertools.combinations_with_replacement(buses.tolist(), parts):
+        yield np.bincount(chosen, minlength=size) / parts
 
 
 def _with_bus_at(firm_mw: Floats, bus: int, mw: float) -> Floats:

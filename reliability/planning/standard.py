@@ -58,6 +58,7 @@ class Criterion:
         self.bus = study.find_bus(target.bus)
         self.method = self._method()
         self._curves: dict[Change, RiskCurve] = {}
+        self._placing_growth = 1.0
         self._per_period = self._scale()
         if target.per_year == 0 and target.exceedance is None and self.method.is_sampled:
             raise Unreachable(
@@ -185,7 +186,10 @@ class Criterion:
         samples = self.first_samples(aim) if self.method.is_sampled else 0
         if samples > 1 and self.method.engine == "years" and not self.target.needs_whole_years:
             samples *= _PLACING_FACTOR
-        return self.curve(Effort(samples, must_finish=True), aim)
+        return self.curve(Effort(int(samples * self._placing_growth), must_finish=True), aim)
+
+    def sample_more(self, growth: float) -> None:
+        self._placing_growth *= growth
 
     def judge(self) -> tuple[Figure, bool | None]:
         """The index as it is now, and whether the target is met."""

@@ -82,9 +82,13 @@ def placements(system):
 
 def check_firm_capacity(tally, what, answer, system, is_enough):
     """``is_enough`` takes the system with the capacity in it. Returns the answer's shares."""
-    tally.require(
-        np.isclose(answer.by_bus.sum(), answer.value), what, "no value, or not its sum", answer
-    )
+    if np.isnan(answer.value):
+        # On a risk that is level at its limit, no samples can find the MW.
+        tally.require(
+            answer.upper - answer.lower > system.peak_load_mw / 10, what, "no value", answer
+        )
+        return None
+    tally.require(np.isclose(answer.by_bus.sum(), answer.value), what, "not its sum", answer)
     share = answer.by_bus / answer.value if answer.value > 0 else 1.0 * bus_loads(system).any()
     figure = Figure.of_answer(answer)
     tally.judge(figure, least_is_between(lambda mw: is_enough(with_firm(system, mw * share))), what)
@@ -123,6 +127,9 @@ def test_a_verdict_its_capacity_and_its_peak_are_true_and_agree(seed, tally):
 
     needed, peak = plan.capacity_needed, plan.peak_carrying_capability
     check_firm_capacity(tally, "capacity", needed, system, lambda own: meets(own, targets))
+    if peak is None:
+        tally.require(not meets(system.with_peak_load(0.1), targets), "no peak", plan.notes)
+        return
     fails_at = least_is_between(lambda mw: not meets(system.with_peak_load(mw), targets))
     tally.judge(Figure.of_answer(peak), fails_at, "peak")
     has_mw = system.peak_load_mw

@@ -11,10 +11,10 @@ def test_a_search_ends_where_the_risk_is_level_at_its_limit():
 
 
 def test_a_target_that_is_met_needs_nothing_however_unsure_its_spare_load_is():
-    # From 10 MW more of load to 60 MW, the risk is just the limit.
-    units = [Unit(110, 0, 1), Unit(50, 0.1, 1e9), Unit(200, 0.5, 1e9)]
+    # From 10 MW more of load to 60 MW, the risk is about the limit.
+    units = [Unit(110, 0.001, 1e9), Unit(50, 0.1, 1e9), Unit(200, 0.5, 1e9)]
     town = System(units, [100] * 24, years=1)
-    plan = planning.plan(town, lold_per_year=0.05, max_samples=3_000_000)
+    plan = planning.plan(town, lold_per_year=0.0505, max_samples=3_000_000)
     assert plan.meets_target and plan.capacity_needed.value == 0
 
 

@@ -44,6 +44,8 @@ _SHORT_SHARE = 1 / 8
 _SHORT_H = 30 * 24.0
 # No warm-up is longer than so many periods.
 _MOST_PERIODS = 32
+# So many show which way a store drifts.
+_DRIFT_PERIODS = 4
 # Under a long memory, so many samples share one warm-up. It then adds little to their time, and they are
 # still too few for their likeness to narrow an interval by much.
 SAMPLES_PER_WARM_UP = 4
@@ -159,6 +161,7 @@ def _settled_levels(simulator: Simulator, seed: int, starts: _Starts) -> Floats:
     apart = np.flatnonzero(~_are_alike(simulator, low_mwh, high_mwh, _ALIKE))
     if len(apart):
         middle_mwh = (low_mwh[apart] + high_mwh[apart]) / 2
+        steps = _DRIFT_PERIODS * simulator.timeline.steps
         later_mwh, _ = _levels_after(simulator, seed, starts.take(apart), steps, middle_mwh)
         low_mwh[apart] = np.where(later_mwh > middle_mwh, high_mwh[apart], low_mwh[apart])
     return low_mwh
