@@ -10,6 +10,8 @@ from reliability.results.indices import Figure
 from reliability.results.text import rounded_text
 
 SAMPLED = "95 % interval"
+# A value still stands if a rival that has none widens its interval by no more than this share of it.
+_NEAR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,15 @@ def figure_of(answer: Answer) -> Figure:
 
 
 def place_of_least(answers: Sequence[Answer]) -> int:
-    """Which answer is the least. One that was not found may be, so it comes before all others."""
-    values = [-math.inf if math.isnan(answer.value) else answer.value for answer in answers]
+    """Which answer is the least. One that was not found may be, if it reaches well below the others."""
+    found = [answer.lower for answer in answers if not math.isnan(answer.value)]
+    lowest = min((own - _NEAR_SHARE * abs(own) for own in found), default=math.inf)
+    values = [
+        (-math.inf if answer.lower < lowest else math.inf)
+        if math.isnan(answer.value)
+        else answer.value
+        for answer in answers
+    ]
     return values.index(min(values))
 
 
@@ -72,9 +81,9 @@ def negate(answer: Answer) -> Answer:
 
 
 def clip(answer: Answer, least: float, most: float) -> Answer:
-    """The answer within what is possible."""
+    """The answer within what is possible. If that leaves only one value, it is found."""
     value, lower, upper = (min(max(end, least), most) for end in figure_of(answer)[:3])
-    return replace(answer, value=value, lower=lower, upper=upper)
+    return replace(answer, value=lower if lower == upper else value, lower=lower, upper=upper)
 
 
 def with_notes(answer: Answer, *notes: str) -> Answer:

@@ -13,6 +13,7 @@ from reliability.network.load_points import iear_per_kwh
 from reliability.network.topology import Network
 from reliability.results.indices import UNKNOWN, Figure, Figures, Steps, total
 from reliability.simulation.estimation.intervals import (
+    NONE_SEEN,
     Z,
     estimate,
     estimate_length,
@@ -44,8 +45,6 @@ _MAXIMA = ("max_load_curtailed_mw", "max_energy_curtailed_mwh", "max_duration_h"
 _GROWING_WITH_LENGTH = ("hlole", "eens", "edc", "lold")
 # Fewer replicates with a loss than this say little about their own error.
 LEAST_HITS = 30
-# What has not been seen once is 95 % sure to be expected fewer times than this.
-_NONE_SEEN = 3
 # A variance this small beside the square of its mean is rounding error.
 _ROUNDING = 1e-13
 # Bounds on the single bus's FLOL that are further apart than this share could outweigh the sampling error.
@@ -213,15 +212,15 @@ class Estimator:
             elif name in control and by_channel.hits[SYSTEM] >= LEAST_HITS:
                 # The network added to none of the many losses seen, so under 3 in as many differ.
                 # Nor was any loss seen that the network alone causes.
-                most = _NONE_SEEN * max(control[name].value / by_channel.hits[SYSTEM], more)
-                sampled = Figure(0.0, 0.0, most, most / _NONE_SEEN)
+                most = NONE_SEEN * max(control[name].value / by_channel.hits[SYSTEM], more)
+                sampled = Figure(0.0, 0.0, most, most / NONE_SEEN)
             else:
                 sampled = self.unseen(totals, name, channel)
             figures[name] = plus_known(sampled, control[name]) if name in control else sampled
         # Weighted samples can add up to more time than there is.
         figures["hlole"] = figures["hlole"].within(0.0, self._counted_h)
         figures["lole"] = figures["lole"].within(0.0, self._counted_days)
-        figures["lold"] = figures["lold"].within(0.0, self._counted_days)
+        figures["lold"] = self._raised_to_least_days(figures["lold"], figures["hlole"], channel)
         figures["lolp"] = figures["hlole"].times(1 / self.timeline.period_h)
         for name, most in zip(_MAXIMA, by_channel.maxima[:, channel].tolist(), strict=True):
             figures[name] = Figure(most, most, math.inf, math.nan)
@@ -251,6 +250,13 @@ class Estimator:
     def _one_more(self, totals: Totals, row: int) -> Floats:
         """By quantity, what one more replicate might add to the mean, for all that has been seen."""
         more: Floats = totals.by_channel.largest[row] / totals.replicates
+        buses = self.inputs.network.load_buses
+        if 0 <= row < len(buses) and totals.by_channel.hits[row] < LEAST_HITS:
+            # A bus that has seldom lost load may yet bear the system's largest loss, up to its own load.
+            of_system = totals.by_channel.largest[SYSTEM] / totals.replicates
+            most_mwh = of_system[_HLOLE] * self.inputs.network.peak_mw[buses[row]]
+            of_system[_EENS] = min(of_system[_EENS], most_mwh)
+            more[: _LOLD + 1] = np.maximum(more, of_system)[: _LOLD + 1]
         if self._has_few_events(totals, row):
             # The next shortfall may be longer than any of the few that were seen (equation U1).
             hits = int(totals.by_channel.hits[row])
@@ -269,6 +275,15 @@ class Estimator:
             more[_FLOL] = max(more[_FLOL], steps)
             more[_LOLE] = max(more[_LOLE], steps * self.days.max())
         return more
+
+    def one_more_in_part(self, totals: Totals, weight: float) -> dict[str, float]:
+        """The same for a month or a year of this weight. A loss that any month had may come in it too."""
+        hours, mwh, onsets, days = (weight * totals.largest_in_month / totals.replicates).tolist()
+        if self.sampling.span == "steps":
+            steps = hours / self.timeline.step_h
+            onsets = max(onsets, steps)
+            days = steps * self.days.max()
+        return {"lole": days, "hlole": hours, "eens": mwh, "flol": onsets}
 
     def unseen(self, totals: Totals, name: str, channel: int = SYSTEM, parts: int = 1) -> Figure:
         """An index that no replicate added to: of a bus, or of one of so many ``parts`` of the period."""
@@ -346,17 +361,20 @@ class Estimator:
         return float(self._one_more(totals, row)[_LOLE if self.sampling.span == "steps" else _LOLD])
 
     def _within_reason(self, lole: Figure, figures: Figures, channel: int) -> Figure:
-        """A day's highest risk is at least its mean risk, and at most that of any loss in the day.
+        """A day's highest risk is at most that of any loss in the day."""
+        lole = self._raised_to_least_days(lole, figures["hlole"], channel)
+        return lole.at_most(figures["lold"]) if "lold" in figures else lole
+
+    def _raised_to_least_days(self, days: Figure, hlole: Figure, channel: int) -> Figure:
+        """LOLE or LOLD. A day's highest risk is at least its mean risk.
 
         Nor does a network ever lose load in less time than a single bus does.
         """
         first, last = self.timeline.days
         day_h = float((last - first).max() + 1) * self.timeline.step_h
         if self.timeline.step_h <= 24:
-            lole = lole.at_least(figures["hlole"].times(1 / day_h))
+            days = days.at_least(hlole.times(1 / day_h))
         if self.single_bus is not None and channel == SYSTEM:
             floor = total(self.timeline.weigh_days(self.single_bus.daily_risk()[:1])).value
-            lole = lole.at_least(Figure.exactly(floor))
-        if "lold" in figures:
-            lole = lole.at_most(figures["lold"])
-        return lole.within(0.0, self._counted_days)
+            days = days.at_least(Figure.exactly(floor))
+        return days.within(0.0, self._counted_days)

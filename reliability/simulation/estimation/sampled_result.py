@@ -199,12 +199,15 @@ class SampledResult(Result):
         rows = []
         for number, period_h in enumerate(np.bincount(part, weight) * timeline.step_h):
             sums = by_month[:, part[first_of_month] == number].sum(axis=1)
-            sampled = {"lole": daily.of_days(part_of_day == number).figure(sizes)}
+            more = estimator.one_more_in_part(totals, weight[part == number].max())
+            sampled = {"lole": daily.of_days(part_of_day == number).figure(sizes, more["lole"])}
             for column, name in enumerate(("hlole", "eens", "flol")):
-                sampled[name] = from_folds(sums[:, column], sizes)
+                # A network can also join shortfalls, so what it adds to their number has either sign.
+                is_signed = name == "flol" and name in estimator.control
+                sampled[name] = from_folds(sums[:, column], sizes, more[name], is_signed)
             row = {}
             for name, figure in sampled.items():
-                if not figure.std_error and not sampled["eens"].value:
+                if not more[name] or not (sums.any() or estimator.control):
                     figure = estimator.unseen(totals, name, parts=int(part.max()) + 1)
                 # What is known exactly comes on top of the sampled part.
                 known = float(values[name][0, number]) - figure.value
