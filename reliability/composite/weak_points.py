@@ -17,7 +17,7 @@ from reliability.composite.study import checked_limit_s, run_study
 from reliability.model.arguments import Label, TableLike
 from reliability.model.new_branches import rows_of_candidate
 from reliability.model.system import System, studied
-from reliability.results.frames import figures_frame
+from reliability.results.frames import figures_frame, with_period
 from reliability.results.indices import Figure
 from reliability.results.open_bounds import BoundedFigures
 from reliability.results.result import Result, figures_of
@@ -165,9 +165,10 @@ def component_ranking(
     table.insert(
         0, "kind", ["unit"] * len(units) + ["branch"] * branches + ["common outage"] * events
     )
-    if not rows:
-        return table
-    return table.sort_values("eens" if has_values else "eens_lower", ascending=False, kind="stable")
+    if rows:
+        order = "eens" if has_values else "eens_lower"
+        table = table.sort_values(order, ascending=False, kind="stable")
+    return with_period(table, system.years)
 
 
 def compare_reinforcements(

@@ -12,9 +12,11 @@ from reliability.model.arguments import Label
 from reliability.model.arrays import Ints
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, quote, quote_all, warn
+from reliability.model.findings import refuse
 from reliability.model.grid import Branches, Interfaces, read_branches
 from reliability.model.input_table import Names, Table
 from reliability.model.profiles import Profiled, Profiles
+from reliability.model.unused_columns import misnamed_columns
 
 
 class NewBranches(NamedTuple):
@@ -58,7 +60,9 @@ def read_new_branches(system: Checked, name: Label, candidate: object) -> NewBra
     bus_names = system.buses.names if system.buses else Names([], "bus")
     branches = read_branches(table, bus_names, Profiles({}, system.timeline))
     known = system.branches.table.frame.columns if system.branches else ()
-    if unused := [column for column in table.unused_columns() if column not in known]:
+    table.accept_columns(known)
+    refuse([found._replace(check=None) for found in misnamed_columns(table)])
+    if unused := table.unused_columns():
         warn(f"{table.title}: these columns have no effect: {quote_all(unused)}")
     return NewBranches(branches, np.arange(len(table)))
 

@@ -68,6 +68,11 @@ def findings_of(units: Table, rows_without_profile: Bools) -> Iterator[Finding]:
         yield from _out_of_service(units, column)
 
 
+def is_variable_or_limited(name: str) -> bool:
+    """Whether a name is that of wind, solar or a store."""
+    return bool(_WIND_OR_SOLAR.search(name) or _STORE.search(name))
+
+
 def _mentions(units: Table, words: re.Pattern[str]) -> Bools:
     """Which rows have one of the words in a column for the kind of plant or, without one, in any.
 

@@ -144,7 +144,9 @@ class Result:
 
     def _per_year(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table of the whole period, as this result has it."""
-        return frame_per_year(frame, self._mean_of) if self._mean_of else frame
+        if self._mean_of:
+            return frame_per_year(frame, self._mean_of)
+        return with_period(frame, self.years)
 
     def _figure(self, name: str) -> Figure:
         if name in self._costly_names():

@@ -38,7 +38,7 @@ def per_year(system, index, added_mw=0.0):
 
 
 def _by_step(system):
-    """By step and component, the units and then the ties: its MW or 1 if in service, and its outage rate."""
+    """By step and component (units, then ties): its MW or 1 if in service, and its outage rate."""
     parts = pd.concat([system.units, system.branches.assign(capacity_mw=1, count=1)]).set_index(
         "name"
     )

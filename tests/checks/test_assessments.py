@@ -28,7 +28,7 @@ RARE_DAYS = 1e-3
 
 
 def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
-    """``risk`` is the truth of the ``system``. The result's buses may have other names, in small letters."""
+    """``risk`` is the truth of the ``system``. The result may name its buses in small letters."""
     days = weighted(system, risk)
     of_system = risk.xs(SYSTEM, axis=1, level=1)
     mean = result.per_year

@@ -114,6 +114,16 @@ def test_a_case_in_format_version_3_opens():
     assert by_year.to_dict() == pytest.approx({2030: usual_mwh + 24 * 0.9 * 10, 2031: usual_mwh})
 
 
+def test_a_case_in_format_version_4_opens():
+    case = read_case(Path(__file__).parent / "format_4")
+    assert case.confirmed == ("placeholders",)
+    assert case.units["firm"].tolist() == [False, True]
+    # The plan takes the unit out in the week of 30 MW, which the firm wind covers.
+    assert rel.generation.assess(case).eens == pytest.approx(168 * 0.1 * (80 - 40))
+    doubled = case.replace(load=[80] * 14 + [30] * 7)
+    assert doubled.maintenance["start_h"].tolist() == [2 * 168]
+
+
 def test_a_newer_format_is_refused(tmp_path):
     write_case(CASES["half hours"](), tmp_path / "case")
     (tmp_path / "case" / "case.json").write_text('{"format_version": 99}')

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliability.generation.value.table_curve import WATT_DECIMALS, TableCurve, unreachable
 from reliability.model.arguments import names_unknown_arguments
-from reliability.model.errors import InputError, number, quote, warn
+from reliability.model.errors import InputError, number, quote
 from reliability.model.fleet import MAX_UNITS, read_fleet
 from reliability.model.system import System, arrays_of, studied
 from reliability.model.unit import Unit
@@ -31,9 +31,9 @@ def _target(system: System, **limits: float | None) -> tuple[str, float]:
     value = number(value, index)
     years = arrays_of(system).timeline.years or 1
     if years > 1 and index != "lolp":
-        warn(
-            f"the target {index} = {value:g} is for the whole period of {years:g} years, which is "
-            f"{value / years:.3g} a year; reliability.planning takes targets per year"
+        raise InputError(
+            f"{index}: {value:g} would be the total of the load's {years:g} years; call the same in "
+            f"reliability.planning, with {index}_per_year"
         )
     return index, value
 

@@ -3,16 +3,10 @@
 import re
 from typing import NamedTuple
 
-import numpy as np
-
 from reliability.io.cells.sheets import Sheet
 from reliability.io.options import FileOptions, Log
 from reliability.io.tabular import headers
-from reliability.io.tabular.numerals import decimal_sign, numbers
 from reliability.model.errors import InputError, suggestion
-
-# Few lines are out for more than this share of the time, and few fail less often in a year.
-_RATE_OF_A_LINE = 0.02
 
 
 class Match(NamedTuple):
@@ -32,7 +26,7 @@ def known_columns(
         stated = _stated_columns(sheet, table, options, log)
         found = _recognized_columns(sheet, table, stated)
         if table == "branches" and "forced_outage_rate" in found:
-            _check_outage_rate(sheet, found["forced_outage_rate"], options, log)
+            _check_outage_rate(sheet, found["forced_outage_rate"])
         found |= {column: match for column, match in stated.items() if match}
     for column, (header, factor) in found.items():
         sheet.check_column(header, options.headers, f"columns={{{column!r}: {{}}}}")
@@ -115,7 +109,7 @@ def _recognized_columns(
     return found
 
 
-def _check_outage_rate(sheet: Sheet, match: Match, options: FileOptions, log: Log) -> None:
+def _check_outage_rate(sheet: Sheet, match: Match) -> None:
     """The "outage rate" of a line is as often its outages a year as its share of the time."""
     header = match.header
     if headers.fold_header(header) != "outagerate" or any(
@@ -124,14 +118,8 @@ def _check_outage_rate(sheet: Sheet, match: Match, options: FileOptions, log: Lo
         return
     if match.factor != 1:
         return
-    yearly = f"columns={{'failure_rate_per_yr': {header!r}}}"
-    rates = numbers(sheet, header, options.decimal or decimal_sign(sheet, [header]), 1, {})
-    if np.nan_to_num(rates).max(initial=0) > _RATE_OF_A_LINE:
-        cause = (
-            f"this may be outages a year or a probability; give {yearly} if it is the former, "
-            f"else columns={{'forced_outage_rate': {header!r}}}"
-        )
-        raise sheet.error(None, header, cause)
-    log.warn(
-        sheet.source, f"{header!r} is read as a probability; for outages a year, give {yearly}"
+    cause = (
+        f"this may be outages a year or a probability; give columns={{'failure_rate_per_yr': {header!r}}} "
+        f"if it is the former, else columns={{'forced_outage_rate': {header!r}}}"
     )
+    raise sheet.error(None, header, cause)

@@ -50,7 +50,6 @@ def check_capacity_is_of_one_unit(
     header_of: Mapping[str, str],
     decimal: str,
     options: FileOptions,
-    log: Log,
 ) -> None:
     """Beside a count, a capacity that is the total of a row would be multiplied a second time."""
     if "count" not in units or "capacity_mw" not in units or "capacity_mw" in options.columns:
@@ -68,11 +67,11 @@ def check_capacity_is_of_one_unit(
                 break
     else:
         if _PLANT_SIZE.search(headers.fold_header(header)):
-            log.warn(
-                sheet.source,
-                f"{header!r} is read as the size of each of the {header_of['count']!r}; if it is "
-                "their total, give columns={'count': None}, and each row is one unit",
+            cause = (
+                f"this may be the total of the {header_of['count']!r}, or the size of each; give "
+                f"columns={{'count': None}} if it is the former, else columns={{'capacity_mw': {header!r}}}"
             )
+            raise sheet.error(None, header, cause)
         return
     cause = (
         f"this is {header_of['count']!r} times {other!r}, so it is not the size of one unit; give "

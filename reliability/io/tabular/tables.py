@@ -71,7 +71,7 @@ def table_of(
             columns[name] = pd.Series(values_of(header, name)).array
     frame = pd.DataFrame(columns, sheet.cells.index)
     if table == "units" and not is_saved:
-        plant_lists.check_capacity_is_of_one_unit(sheet, frame, header_of, decimal, options, log)
+        plant_lists.check_capacity_is_of_one_unit(sheet, frame, header_of, decimal, options)
     if table == "storage" and "duration_h" in frame and "power_mw" in frame and not is_saved:
         frame = _with_energy_of_duration(sheet, frame, header_of["duration_h"], log)
     if "start" in frame or "start_h" in frame:
@@ -122,11 +122,11 @@ def _with_energy_of_duration(
     energy_mwh = stores.get("energy_mwh", implied_mwh).fillna(implied_mwh)
     apart = (energy_mwh - implied_mwh).abs() > _ROUNDING_OF_DURATIONS * energy_mwh
     if apart.any():
-        log.warn(
-            sheet.source,
-            f"in the rows {quote_all(stores.index[apart])}, energy_mwh is not power_mw times "
-            f"{header!r}; energy_mwh is used",
+        cause = (
+            "power_mw times this is not energy_mwh; give columns={'duration_h': None} if the latter is "
+            "right, else columns={'energy_mwh': None}"
         )
+        raise sheet.error(apart.idxmax(), header, cause)
     if "energy_mwh" not in stores or stores["energy_mwh"].isna().any():
         log.note(sheet.source, f"energy_mwh is power_mw times {header!r}")
     return stores.assign(energy_mwh=energy_mwh).drop(columns="duration_h")
@@ -139,8 +139,13 @@ def _windows_in_period(
     if options.period is None:
         return windows
     if "start" not in windows or "end" not in windows:
-        log.warn(sheet.source, "its hours count from the start of period, not of the load's file")
-        return windows
+        if options.span[0] is None:
+            return windows
+        cause = (
+            "its hours may count from the start of period, or of the load's file; give its windows as the "
+            "times start and end, or cut the load alone with read_table"
+        )
+        raise InputError(cause, table=sheet.source)
     log.use("period")
     start, end = options.span
     outside = np.zeros(len(windows), dtype=bool)

@@ -164,7 +164,7 @@ class _Additions:
         else:
             cells["forced_outage_rate"] = fleet.outage_rate[unit]
             cells["mttr_h"] = fleet.mttr_h[unit]
-        name = self._add("units", plant.label, bus, cells)
+        name = self._add("units", plant.label, bus, cells | self._firmness_of([unit]))
         if unit in model.capacity_profiles:
             self._columns["unit_capacity_mw"][name] = plant.size * model.capacity_profiles[unit]
         for event in self._events_of(unit):
@@ -177,12 +177,16 @@ class _Additions:
         model = self._model
         capacity_mw = model.fleet.capacity_mw[units].sum()
         cells = {"capacity_mw": plant.size * capacity_mw, "forced_outage_rate": 0.0}
-        name = self._add("units", plant.label, bus, cells)
+        name = self._add("units", plant.label, bus, cells | self._firmness_of(units))
         if any(unit in model.capacity_profiles or unit in model.maintenance.unit for unit in units):
             output_mw = np.sum([model.capacity_mw(unit) for unit in units], axis=0)
             self._columns["unit_capacity_mw"][name] = plant.size * output_mw
         for event in self._events_of(units[0]):
             self._struck[event].append(name)
+
+    def _firmness_of(self, units: list[int]) -> _Row:
+        """A copy of plant that is stated to be firm is stated so too."""
+        return {"firm": True} if self._model.fleet.is_stated_firm[units].any() else {}
 
     def _events_of(self, unit: int) -> tuple[int, ...]:
         events = self._model.common_outages

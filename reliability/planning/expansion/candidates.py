@@ -10,6 +10,7 @@ from reliability.model.arguments import Label, TableLike
 from reliability.model.checked import Checked
 from reliability.model.errors import InputError, quote, quote_all, suggestion, warn
 from reliability.model.input_table import Names, Table
+from reliability.model.plant_list import is_variable_or_limited
 from reliability.model.unit import MAX_MW
 from reliability.planning.groups import Group, groups_of
 
@@ -60,6 +61,12 @@ def read_candidates(system: Checked, given: CandidateTable, needs_costs: bool) -
     table.refuse(has_efficiency & ~is_store, "efficiency", "only a store, with duration_h, has one")
     table.refuse(
         is_store & ~has_efficiency, "efficiency", "a store needs its round-trip efficiency"
+    )
+    is_not_firm = np.array([is_variable_or_limited(str(name)) for name in names.labels])
+    table.refuse(
+        is_not_firm & ~is_store & ~is_like,
+        "name",
+        "{} would count as firm capacity; give it like or duration_h or, if it is firm, another name",
     )
 
     bus_names = system.buses.names if system.buses else Names([], "bus")
