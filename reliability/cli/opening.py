@@ -14,6 +14,7 @@ from reliability.io.options import FileOptions, Log
 from reliability.model import DistributionSystem, InputError, System
 from reliability.model.arguments import one_or_more
 from reliability.model.errors import quote_all, suggestion
+from reliability.model.omissions import OptionNeeded
 
 Case = System | DistributionSystem
 # Of ``rel.cases``, one gives a table, and one needs the number of a bus.
@@ -61,7 +62,13 @@ def _read(arguments: argparse.Namespace, log: Log) -> Case:
     reader = _foreign_reader(Path(name)) if Path(name).exists() else _bundled_case
     if reader is None:
         return read_logged(name, files, FileOptions(**options), log)
-    case = reader(name)
+    try:
+        case = reader(name)
+    except OptionNeeded as error:
+        raise InputError(
+            f"{error}\nThese options are the reader's, in reliability.io. Read the file in Python, save "
+            "it with io.write_case, and give the command that case"
+        ) from None
     if not files or not isinstance(case, System):
         refuse([*files, *options], name)
         return case

@@ -5,7 +5,7 @@ import pytest
 
 import reliability as rel
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*left out", "ignore:.*empty")
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 HOURS = pd.date_range("2030-07-01", periods=6, freq="h", tz="America/Denver")
 FAILING = {"forced_outage_rate": 0.1, "mttr_h": 4}
 
@@ -80,8 +80,9 @@ def test_stores_and_shiftable_demand_keep_their_dispatch(tmp_path):
         "charge_mw": 4,
         "energy_mwh": 30,
         "efficiency": 0.75,
+        "initial_mwh": 0,
     }
-    hydro = {"name": "dam", "power_mw": 8, "charge_mw": 0, "energy_mwh": 9}
+    hydro = {"name": "dam", "power_mw": 8, "charge_mw": 0, "energy_mwh": 9, "initial_mwh": 0}
     system = rel.System(
         [rel.Unit(100, 0.0)],
         [90, 90, 130, 100, 98, 100],
@@ -156,8 +157,33 @@ def test_the_gap_between_two_seasons_is_named(tmp_path):
         assert through_pras(tmp_path, system).period_h == 96
 
 
-def test_a_store_without_an_initial_energy_is_written_with_a_warning(tmp_path):
+def test_a_store_that_starts_with_energy_is_written_empty_only_by_consent(tmp_path):
     store = {"power_mw": 1, "energy_mwh": 2}
     system = rel.System([rel.Unit(10, 0.1, 10)], [5] * 24, storage=[store])
-    with pytest.warns(UserWarning, match="PRAS starts each store empty"):
+    with pytest.raises(rel.InputError, match=r"each store empty(.|\n)*\['stored energy'\]"):
         rel.io.write_pras(system, tmp_path / "case.pras")
+    assert not list(tmp_path.iterdir())
+    rel.io.write_pras(system, tmp_path / "case.pras", leave_out=["stored energy"])
+    assert rel.io.read_pras(tmp_path / "case.pras").storage["initial_mwh"].tolist() == [0]
+
+
+def test_reactances_need_consent_only_where_they_share_a_flow(tmp_path):
+    lines = areas().branches.assign(reactance_pu=0.1)
+    with pytest.raises(rel.InputError, match=r"write_pras leave_out=\['reactances'\]"):
+        rel.io.write_case(areas(branches=lines), tmp_path / "a.pras")
+    rel.io.write_pras(areas(branches=lines), tmp_path / "a.pras", leave_out=["reactances"])
+    assert len(through_pras(tmp_path, areas(branches=lines[:1], interfaces=None)).branches) == 1
+
+
+def test_an_outage_rate_that_varies_beside_a_store_comes_back_with_its_repair_time(tmp_path):
+    rates = [0.1, 0.1, 0.5, 0.01, 0.01, 0.2]
+    system = rel.System(
+        [rel.Unit(100, 0.1, 20, name="G")],
+        [50] * 6,
+        unit_outage_rate={"G": rates},
+        storage=[{"power_mw": 1, "energy_mwh": 2, "initial_mwh": 0}],
+        confirmed=["peak"],
+    )
+    back = through_pras(tmp_path, system)
+    assert back.units["mttr_h"].tolist() == pytest.approx([20])
+    assert back.unit_outage_rate["G"].tolist() == pytest.approx(rates)

@@ -12,7 +12,7 @@ from reliability.io.options import PathLike
 from reliability.io.remedies import naming_files
 from reliability.model.arguments import TableLike
 from reliability.model.distribution_system import DistributionSystem
-from reliability.model.errors import InputError, quote
+from reliability.model.errors import InputError, quote, quote_all
 from reliability.model.feeder_tables import KINDS, SOURCE_KINDS
 
 if TYPE_CHECKING:
@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
 # A shape with any of these is a load.
 _LOAD_COLUMNS = {"customers", "average_mw", "peak_mw"}
+# Only a component has an attribute that begins so.
+_OUTAGE_COLUMNS = ("failure_rate", "temporary_rate", "planned_rate", "repair_h", "normally")
 # An edge with an attribute that begins so is a component, and not a wire.
-_COMPONENT_COLUMNS = ("failure_rate", "length", "normally")
+_COMPONENT_COLUMNS = (*_OUTAGE_COLUMNS, "length", "capacity", "switching_h", "fail_to_clear")
 _OTHER_KINDS = (*SOURCE_KINDS, None, "load", "node", "bus", "junction")
 # The attributes of a shape or an edge.
 _Data = dict[str, object]
@@ -51,7 +53,8 @@ def connection_tables(path: PathLike) -> dict[str, pd.DataFrame]:
     Raises
     ------
     InputError
-        If the file is not GraphML, a shape is of an unknown kind, or a component has not two wires.
+        If the file is not GraphML, a shape is of an unknown kind or has outage data without being a
+        component, or a component has not two wires.
 
     Notes
     -----
@@ -199,6 +202,11 @@ def _components_and_wires(
             components.append(_Component(data, [shape, shape]))
         elif kind not in _OTHER_KINDS:
             raise InputError(f"{path}: {name} has the unknown kind {quote(kind)}")
+        elif stray := [c for c in data if c.startswith(_OUTAGE_COLUMNS) and data[c]]:
+            raise InputError(
+                f"{path}: {name} has {quote_all(stray)}, but is no component, so it would never be "
+                "out; give the data to a shape whose kind is busbar, or another kind of component"
+            )
     return components, wires
 
 

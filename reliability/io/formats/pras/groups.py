@@ -8,11 +8,13 @@ import numpy as np
 
 from reliability.io.cells.sheets import MAX_BYTES
 from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.pras.chances import previous, share_repaired
 from reliability.model.arrays import Bools, Floats, Ints
 from reliability.model.checked import Checked
-from reliability.model.errors import InputError, quote, quote_all, warn
+from reliability.model.errors import InputError, quote, quote_all
 from reliability.model.grid import Branches
 from reliability.model.input_table import Names, key
+from reliability.model.omissions import Omissions
 from reliability.model.profiles import PROFILES, Profiled
 from reliability.model.stores import Storage
 from reliability.model.system import System, arrays_of, studied
@@ -20,7 +22,7 @@ from reliability.model.system import System, arrays_of, studied
 # The arguments of a system that a PRAS file holds, or that have no bearing on PRAS's totals.
 _HELD = {
     *("units", "load", "buses", "branches", "interfaces", "maintenance", "storage"),
-    *("shiftable_demand", "step_h", "years", "sharing", "damage", *PROFILES),
+    *("shiftable_demand", "step_h", "years", "sharing", "damage", "confirmed", *PROFILES),
 }
 _ONE_REGION = "system"
 # A number of steps, or a chance, may miss a whole number by this through the rounding of floats.
@@ -46,10 +48,11 @@ class Group(NamedTuple):
         )
 
 
-def groups_of(system: System, left: LeftOut) -> dict[str, Group]:
+def groups_of(system: System, left: LeftOut, omissions: Omissions) -> dict[str, Group]:
     """The groups that have members, by their names in the file."""
     _refuse_what_pras_lacks(system)
     parts = studied(system)
+    _note_omissions(parts, omissions)
     builder = _GroupBuilder(parts, system.branches is not None, left)
     groups = {"regions": builder.regions(), "generators": builder.generators()}
     if parts.storage:
@@ -82,16 +85,37 @@ def _refuse_what_pras_lacks(system: System) -> None:
         parts.storage.table.refuse(parts.storage.warm_up_h > 0, "warm_up_h", cause)
         cause = "PRAS starts each store empty, not with {} MWh; compare with 0"
         parts.storage.table.refuse(parts.storage.initial_mwh > 0, "initial_mwh", cause)
-        if np.isnan(parts.storage.initial_mwh).any():
-            warn(
-                "PRAS starts each store empty, where here one with no initial_mwh starts with what "
-                "the repeating period leaves in it. Compare with an initial_mwh of 0."
-            )
     if len(fleet) * parts.timeline.steps > MAX_BYTES:
         raise InputError(
             f"PRAS holds a value for each unit and step, and {len(fleet):,} by "
             f"{parts.timeline.steps:,} are more than {MAX_BYTES:,}; write fewer years at a time"
         )
+
+
+def _note_omissions(parts: Checked, omissions: Omissions) -> None:
+    """What a file can be written without, though PRAS may then find another shortfall."""
+    if (storage := parts.storage) and np.isnan(storage.initial_mwh).any():
+        names = quote_all(np.array(_texts(storage.names))[np.isnan(storage.initial_mwh)])
+        omissions.add(
+            "stored energy",
+            f"PRAS starts each store empty, but here {names} start with what the repeating period "
+            "leaves in them; to compare, give them an initial_mwh of 0",
+        )
+    if parts.branches and _reactances_share_flow(parts.branches):
+        omissions.add(
+            "reactances",
+            "they share the flow among parallel paths, whereas PRAS sends it wherever there is room, "
+            'as flow="transport" does',
+        )
+
+
+def _reactances_share_flow(branches: Branches) -> bool:
+    """Whether the branches that have one form a loop. On a tree, DC flow is the same as transport."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    ends = np.c_[branches.from_bus, branches.to_bus][np.isfinite(branches.reactance_pu)]
+    joined = DisjointSet(np.unique(ends).tolist())
+    return not all(joined.merge(*pair) for pair in ends.tolist())
 
 
 class _GroupBuilder:
@@ -200,7 +224,6 @@ class _GroupBuilder:
 
     def ties(self, branches: Branches) -> dict[str, Group]:
         """The lines, and an interface for each pair of regions. All lead to the later region."""
-        self._left.note("the reactances", bool(np.isfinite(branches.reactance_pu).any()))
         ends = np.sort([branches.from_bus, branches.to_bus], axis=0).T
         turned = branches.from_bus > branches.to_bus
         # No flow needs to be more than all the load and all that the stores can take.
@@ -263,8 +286,7 @@ class _GroupBuilder:
 
     def _chances(self, names: list[str], rate: Floats, mttr_h: Floats) -> _Datasets:
         """The chances of failure and of repair in each step that give each step its outage rate."""
-        # PRAS starts in the steady state of the first step's chances.
-        before = np.vstack([rate[:1], rate[:-1]])
+        before = previous(rate)
         repair = np.where(np.isnan(mttr_h), 1 - rate, self._step_h / mttr_h)
         # A chain that changes only between steps stays in each state for a step at least.
         too_brief = (repair > 1 + _ROUNDING) | (repair * rate > 1 - rate + _ROUNDING)
@@ -277,9 +299,8 @@ class _GroupBuilder:
             )
         self._left.note("repair times that are unknown or that the steps cannot hold", unfit)
 
-        # Of the probability of being out, this much is repaired: as the repair time has it, but enough
-        # for a falling rate, and no more than failures can make up. Those then meet the rate.
-        repaired = np.minimum(repair.clip(max=1) * before, 1 - rate).clip(min=before - rate)
+        repaired = share_repaired(rate, repair)
+        # Failures then make up the rate.
         failed = rate - before + repaired
         failure = np.divide(failed, 1 - before, out=np.ones_like(rate), where=before < 1)
         repair = np.divide(repaired, before, out=repair.clip(max=1), where=before > 0)

@@ -1,7 +1,7 @@
 """The HDF5 files of NREL's Probabilistic Resource Adequacy Suite."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ import pandas as pd
 
 from reliability.io.cells.sheets import MAX_BYTES, checked_file
 from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.pras.chances import outage_rates, previous, share_repaired, varies
 from reliability.io.options import PathLike
 from reliability.io.remedies import naming_files
 from reliability.model.arrays import Bools, Floats
-from reliability.model.errors import InputError, quote_all, warn, whole
+from reliability.model.errors import InputError, quote, quote_all, warn, whole
+from reliability.model.omissions import LeaveOut, Omissions
 from reliability.model.system import TABLES, System
 from reliability.runtime.extras import extra
 
@@ -39,9 +41,21 @@ _CORE = {
     "region1": "from_bus",
     "region2": "to_bus",
 }
+_KINDS = (
+    *("varying outage rates", "varying repair times", "varying efficiencies"),
+    *("varying payback periods", "borrowed load", "unknown groups"),
+)
+# Probabilities that are the same may differ by this through the rounding of floats.
+_ROUNDING = 1e-12
 
 
-def read_pras(path: PathLike, *, span: int | None = None) -> System:
+def read_pras(
+    path: PathLike,
+    *,
+    span: int | None = None,
+    timezone: str | None = None,
+    leave_out: LeaveOut = (),
+) -> System:
     """The system in a ``.pras`` file of format 0.5 to 0.9, with regions as buses.
 
     Parameters
@@ -51,6 +65,11 @@ def read_pras(path: PathLike, *, span: int | None = None) -> System:
     span : int, optional
         Which span of time to read, from 1, if the file has several with gaps between them. By default
         they are laid end to end, as PRAS simulates them, without timestamps and with a warning.
+    timezone : str, optional
+        The zone whose days count for the LOLE, such as "America/Denver". By default, the file's.
+    leave_out : list of str, optional
+        The kinds of part to do without, by the names that the error shows. What varies then has its
+        mean, and a payback period its longest.
 
     Returns
     -------
@@ -60,15 +79,16 @@ def read_pras(path: PathLike, *, span: int | None = None) -> System:
     Raises
     ------
     InputError
-        If the file is not complete, or is of another format.
+        If the file is not complete, or is of another format; or if it has a part that is not modelled
+        and could change the shortfall, such as a line whose outage rate varies.
 
     Notes
     -----
     A chance of failure f and of repair r in each step give the outage rate f / (f + r), and a repair time
     of 1 / r steps. Where a generator's chances vary, its outage rate follows them with PRAS's lag.
     Generator-storages are stores with inflow, demand response is shiftable demand, and categories are
-    groups. All limits keep their direction and their variation. Of other values that vary, such as
-    efficiencies, the mean is taken, and a warning names them.
+    groups. All limits keep their direction and their variation. A generator whose capacity is the same
+    in every step is ``firm``, whatever its category.
 
     Examples
     --------
@@ -81,11 +101,13 @@ def read_pras(path: PathLike, *, span: int | None = None) -> System:
     """
     h5py = extra("h5py", "hdf5")
     left = LeftOut(path)
+    omissions = Omissions(path, leave_out, _KINDS)
     try:
         with h5py.File(checked_file(Path(path)), "r") as file:
-            case = _Reader(file, span, left).case()
+            case = _Reader(file, span, timezone, left, omissions).case()
     except (KeyError, OSError) as error:
         raise InputError(f"{path}: this is not a complete PRAS file ({error})") from None
+    omissions.refuse("read_pras")
     with naming_files({table: f"{path}, {table}" for table in TABLES}):
         system = System(**case, sharing="own_first")
     left.report()
@@ -141,24 +163,31 @@ def _steps_to_read(
     return slice(first, first + len(spans[chosen])), spans[chosen]
 
 
-def _steady_outage_rate(failure: Floats, repair: Floats) -> Floats:
-    """What neither fails nor is repaired is never out."""
-    return np.divide(failure, failure + repair, out=np.zeros_like(failure), where=failure > 0)
+def _in_zone(stamps: pd.Index, timezone: str) -> pd.Index:
+    if not isinstance(stamps, pd.DatetimeIndex) or stamps.tz is None:
+        raise InputError("timezone: the steps have no times with an offset; choose a span that has")
+    try:
+        return stamps.tz_convert(timezone)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"timezone: {quote(timezone)} is not a known zone") from None
 
 
-def _varies(values: Floats) -> Bools:
-    """By column, whether it changes from step to step."""
-    return np.asarray((values != values[0]).any(axis=0))
+def _repair_chance(rate: Floats, repair: Floats) -> tuple[Floats, Bools]:
+    """By member, one chance of repair for all steps, and whether it gives the file's own repairs.
 
-
-def _follow_chances(first_rate: Floats, failure: Floats, repair: Floats) -> Floats:
-    """By step and unit, the chance of being out: of staying out, or else of failing in that step."""
-    rate = np.empty_like(failure)
-    rate[0] = first_rate
-    stays_out = 1 - repair
-    for step in range(1, len(rate)):
-        rate[step] = rate[step - 1] * stays_out[step] + (1 - rate[step - 1]) * failure[step]
-    return rate.clip(0, 1)
+    A simulation departs from that chance where it must, to follow the outage rate. So chances that vary
+    for that reason alone are held exactly by the one that most steps have.
+    """
+    chance = repair[0].copy()
+    is_exact = np.ones(len(chance), dtype=bool)
+    for member in np.flatnonzero(varies(repair)):
+        own_rate, own = rate[:, [member]], repair[:, [member]]
+        values, counts = np.unique(own.round(12), return_counts=True)
+        usual = values[[counts.argmax()]]
+        misfit = np.abs(share_repaired(own_rate, usual) - own * previous(own_rate)).max()
+        is_exact[member] = misfit <= _ROUNDING
+        chance[member] = usual[0] if is_exact[member] and usual[0] > 0 else own.mean()
+    return chance, is_exact
 
 
 def _lines_between(lines: list[tuple[str, str, str]], one: str, other: str) -> list[str]:
@@ -175,8 +204,11 @@ def _lines_between(lines: list[tuple[str, str, str]], one: str, other: str) -> l
 class _Reader:
     """Gathers the arguments of a ``System`` in ``tables``."""
 
-    def __init__(self, file: Any, span: int | None, left: LeftOut) -> None:
+    def __init__(
+        self, file: Any, span: int | None, timezone: str | None, left: LeftOut, omissions: Omissions
+    ) -> None:
         self.file = file
+        self.omissions = omissions
         self.left = left
         attributes = file.attrs
         _check_version(_text(attributes["pras_dataversion"]), left.source)
@@ -188,6 +220,9 @@ class _Reader:
         self.steps_in_file = int(attributes["timestep_count"])
         spans = _spans(attributes, self.step_h, left.source)
         self.rows, self.stamps = _steps_to_read(spans, span, left.source)
+        if timezone is not None:
+            self.stamps = _in_zone(self.stamps, timezone)
+        self.present = [group for group in _GROUPS & set(file) if self.members(group) > 0]
         self.tables: dict[str, Any] = {"units": [], "branches": [], "step_h": self.step_h}
 
     def case(self) -> dict[str, Any]:
@@ -196,7 +231,7 @@ class _Reader:
             self.series("regions", "load", self.mw), self.stamps, regions["name"].tolist()
         )
         self.tables |= {"buses": regions[["name"]], "load": load}
-        present = [group for group in _GROUPS & set(self.file) if self.members(group) > 0]
+        present = self.present
         if "generators" in present:
             self.read_generators()
         stores: list[str] = [
@@ -208,8 +243,16 @@ class _Reader:
             self.read_demand_response()
         if "lines" in present:
             self.read_lines()
-        self.left.note("groups that are not known", sorted(set(self.file) - _GROUPS))
+        unknown = sorted(set(self.file) - _GROUPS)
+        # Resources have a table of their members. Whatever has none is a remark on the file.
+        resources = [name for name in unknown if f"{name}/_core" in self.file]
+        self.omit("unknown groups", resources, "are not read")
+        self.left.note("groups that are not known", [n for n in unknown if n not in resources])
         return self.tables
+
+    def omit(self, kind: str, names: Collection[str], cause: str) -> None:
+        if len(names):
+            self.omissions.add(kind, f"{quote_all(names)} {cause}")
 
     def members(self, group: str) -> int:
         return len(self.file[group]["_core"])
@@ -231,9 +274,15 @@ class _Reader:
             )
         return np.asarray(data[self.rows] * np.float64(factor), dtype=float)
 
+    def at_start(self, group: str, name: str) -> Floats:
+        """A value for each member, which is 0 unless the file has it."""
+        if name not in self.file[group]:
+            return np.zeros(self.members(group))
+        return np.asarray(self.file[group][name][()], dtype=float).ravel()
+
     def limit(self, profile: str, names: pd.Series, values: Floats) -> Floats:
         """The highest values. Those of the rows that vary also become a profile."""
-        varying = _varies(values)
+        varying = varies(values)
         if varying.any():
             self.tables[profile] = pd.DataFrame(
                 values[:, varying], self.stamps, names[varying].tolist()
@@ -245,44 +294,54 @@ class _Reader:
         if default is not None and name not in self.file[group]:
             return np.full(self.members(group), default)
         values = self.series(group, name)
-        varying = _varies(values)
+        varying = varies(values)
         which = self.core(group)["name"][varying]
-        self.left.note(f"the variation in {group}/{name}, of which the mean is taken", which)
+        cause = f"vary in {group}/{name}, of which only the mean can be held"
+        self.omit("varying efficiencies", which, cause)
         return np.asarray(np.where(varying, values.mean(axis=0), values[0]))
 
-    def with_outages(self, group: str) -> pd.DataFrame:
-        """A group's members, with the outage data that their mean chances give."""
-        failure = self.mean(group, "failureprobability")
-        repair = self.mean(group, "repairprobability")
-        return self.core(group).assign(
-            forced_outage_rate=_steady_outage_rate(failure, repair),
-            mttr_h=self.repair_h(repair),
-        )
+    def outages(self, group: str) -> tuple[pd.DataFrame, Floats]:
+        """A group's members with their mean outage data, and their outage rates by step."""
+        table = self.core(group)
+        repair = self.series(group, "repairprobability")
+        rate = outage_rates(self.series(group, "failureprobability"), repair)
+        is_steady = np.ptp(rate, axis=0) <= _ROUNDING
+        rate[:, is_steady] = rate[0, is_steady]
+        chance, is_exact = _repair_chance(rate, repair)
+        inexact = table["name"][~is_exact]
+        if {"storages", "generatorstorages", "demandresponses"} & {*self.present}:
+            cause = f"vary in {group}/repairprobability, of which only the mean can be held"
+            self.omit("varying repair times", inexact, cause)
+        else:
+            # Without stores, the shortfall in a step depends only on the outage rates in that step.
+            what = f"the variation in {group}/repairprobability, which bears only on frequencies"
+            self.left.note(what, inexact)
+        table["forced_outage_rate"] = np.where(is_steady, rate[0], rate.mean(axis=0))
+        table["mttr_h"] = self.step_h / np.where(chance > 0, chance, np.nan)
+        return table, rate
 
-    def repair_h(self, chance: Floats) -> Floats:
-        """The mean time to repair, from its chance in each step. It is NaN where there is none."""
-        return self.step_h / np.where(chance > 0, chance, np.nan)
+    def with_outages(self, group: str) -> pd.DataFrame:
+        """The members of a group whose outage rates the model holds constant."""
+        table, rate = self.outages(group)
+        self.omit_variation(group, table["name"][varies(rate)])
+        return table
+
+    def omit_variation(self, group: str, names: pd.Series) -> None:
+        cause = (
+            f"among the {group} have chances of failure or repair that vary. Only their mean outage "
+            "rate can be held, which hides the risk if they fail most when they are needed most"
+        )
+        self.omit("varying outage rates", names, cause)
 
     def read_generators(self) -> None:
-        units = self.core("generators")
-        failure = self.series("generators", "failureprobability")
-        repair = self.series("generators", "repairprobability")
-        rate = _steady_outage_rate(failure, repair)
-        # PRAS starts each unit in the steady state of the first step, and the chances act from there.
-        lagging = _varies(failure) | _varies(repair)
-        if lagging.any():
-            rate[:, lagging] = _follow_chances(
-                rate[0, lagging], failure[:, lagging], repair[:, lagging]
-            )
-        # Only the profile is wanted here: the table gets the mean rate, and not the highest.
+        units, rate = self.outages("generators")
+        # Only the profile is wanted here: the table has the mean rate, and not the highest.
         self.limit("unit_outage_rate", units["name"], rate)
-        capacity_mw = self.limit(
-            "unit_capacity_mw", units["name"], self.series("generators", "capacity", self.mw)
-        )
+        capacity_mw = self.series("generators", "capacity", self.mw)
         self.tables["units"] = units.assign(
-            capacity_mw=capacity_mw,
-            forced_outage_rate=np.where(lagging, rate.mean(axis=0), rate[0]),
-            mttr_h=self.repair_h(self.mean("generators", "repairprobability")),
+            capacity_mw=self.limit("unit_capacity_mw", units["name"], capacity_mw),
+            # The file states the capacity in every step, so a steady one lacks no profile.
+            firm=~varies(capacity_mw),
         )
 
     def read_storage(self, groups: list[str]) -> None:
@@ -321,10 +380,8 @@ class _Reader:
             names = table["name"].iloc[fed].tolist()
             self.tables["storage_inflow_mw"] = pd.DataFrame(inflow_mw[:, fed], self.stamps, names)
         # PRAS starts each store empty, unless the file says otherwise.
-        table["initial_mwh"] = 0.0
-        if all("initialsoc" in self.file[group] for group in groups):
-            share = np.concatenate([self.file[group]["initialsoc"][()].ravel() for group in groups])
-            table["initial_mwh"] = share * by_step("energycapacity", "energycapacity", self.mwh)[0]
+        share = np.concatenate([self.at_start(group, "initialsoc") for group in groups])
+        table["initial_mwh"] = share * by_step("energycapacity", "energycapacity", self.mwh)[0]
         self.tables["storage"] = table.assign(
             charge_efficiency=efficiency("charge"),
             discharge_efficiency=efficiency("discharge"),
@@ -340,7 +397,7 @@ class _Reader:
         longest = period.max(axis=0)
         allowed = period > 0
         which = table["name"][(allowed & (period != longest)).any(axis=0)]
-        self.left.note("the variation in payback periods, of which the longest is taken", which)
+        self.omit("varying payback periods", which, "have several; only the longest can be held")
         limits = {
             "power_mw": np.where(allowed, self.series(group, "borrowcapacity", self.mw), 0.0),
             "payback_mw": self.series(group, "paybackcapacity", self.mw),
@@ -348,9 +405,8 @@ class _Reader:
         }
         for column, values in limits.items():
             table[column] = self.limit(f"shiftable_{column}", table["name"], values)
-        if "initialborrowedload" in self.file[group]:
-            borrowed = self.file[group]["initialborrowedload"][()].ravel() > 0
-            self.left.note("load that is borrowed at the start", table["name"][borrowed])
+        borrowed = table["name"][self.at_start(group, "initialborrowedload") > 0]
+        self.omit("borrowed load", borrowed, "start with load to pay back, which is not modelled")
         # The specification spells this with underscores, and PRAS itself without.
         interest = "borrowed_energy_interest"
         if interest not in self.file[group]:
@@ -364,12 +420,18 @@ class _Reader:
         )
 
     def read_lines(self) -> None:
-        lines = self.with_outages("lines").drop(columns="group", errors="ignore")
+        lines, rate = self.outages("lines")
+        lines = lines.drop(columns="group", errors="ignore")
+        # A line that is either in or out for certain in each step follows a schedule: a rating of 0.
+        is_scheduled = varies(rate) & np.isin(rate, (0, 1)).all(axis=0)
+        in_service = np.where(is_scheduled, 1 - rate, 1.0)
+        lines.loc[is_scheduled, "forced_outage_rate"] = 0.0
+        self.omit_variation("lines", lines["name"][varies(rate) & ~is_scheduled])
         interfaces = self.core("interfaces")
         interfaces["name"] = interfaces["from_bus"] + " to " + interfaces["to_bus"]
         for way, prefix in (("forward", ""), ("backward", "reverse_")):
             column = f"{prefix}rating_mw"
-            rating_mw = self.series("lines", f"{way}capacity", self.mw)
+            rating_mw = self.series("lines", f"{way}capacity", self.mw) * in_service
             lines[column] = self.limit(f"branch_{column}", lines["name"], rating_mw)
             column = f"{prefix}limit_mw"
             limit_mw = self.series("interfaces", f"{way}capacity", self.mw)

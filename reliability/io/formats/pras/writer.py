@@ -11,6 +11,7 @@ from reliability.io.formats.pras.groups import Group, groups_of
 from reliability.io.options import PathLike
 from reliability.io.saved.writing import whole_or_nothing
 from reliability.model.errors import InputError, quote, warn
+from reliability.model.omissions import LeaveOut, Omissions
 from reliability.model.system import System, arrays_of
 from reliability.model.timeline import Timeline
 from reliability.runtime.extras import extra
@@ -24,7 +25,7 @@ _DEFAULT_START = "2001-01-01"
 _WHOLE_TOLERANCE = 1e-6
 
 
-def write_pras(system: System, path: PathLike) -> None:
+def write_pras(system: System, path: PathLike, *, leave_out: LeaveOut = ()) -> None:
     """Save a system as a ``.pras`` file of format 0.8, with buses as regions.
 
     Parameters
@@ -33,6 +34,9 @@ def write_pras(system: System, path: PathLike) -> None:
         A system whose load has a value for each step.
     path : str or path
         The file. An earlier one is replaced.
+    leave_out : list of str, optional
+        What to write the file without: "reactances" of a network with loops, or the "stored energy" that
+        stores with no ``initial_mwh`` start with.
 
     Raises
     ------
@@ -58,7 +62,9 @@ def write_pras(system: System, path: PathLike) -> None:
     """
     h5py = extra("h5py", "hdf5")
     left = LeftOut(path)
-    groups = groups_of(system, left)
+    omissions = Omissions(path, leave_out, ("reactances", "stored energy"))
+    groups = groups_of(system, left, omissions)
+    omissions.refuse("write_pras")
     attributes = _time_attributes(arrays_of(system).timeline, left)
     if _largest_rounding(groups, 1) <= _WHOLE_TOLERANCE:
         per_mw = 1
