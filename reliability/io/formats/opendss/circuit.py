@@ -1,13 +1,18 @@
 """The elements of an OpenDSS circuit, as records."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.opendss.faults import FaultData, FaultRates, Faults
+from reliability.io.formats.opendss.lengths import KM_PER_UNIT
 from reliability.io.formats.opendss.script import Script
-from reliability.model.errors import InputError, quote_all, warn
+from reliability.io.formats.opendss.shapes import Shape
+from reliability.model.errors import InputError, quote_all
+from reliability.model.omissions import Omissions
 
 # By OpenDSS's class, the kind of component.
 SERIES = {
@@ -18,18 +23,8 @@ SERIES = {
     "autotrans": "transformer",
 }
 DEVICES = {"fuse": "fuse", "recloser": "recloser", "relay": "breaker", "swtcontrol": "switch"}
-_KM = {
-    "mi": 1.609344,
-    "kft": 0.3048,
-    "km": 1,
-    "m": 1e-3,
-    "ft": 3.048e-4,
-    "in": 2.54e-5,
-    "cm": 1e-5,
-    "mm": 1e-6,
-}
-# By kind of component, the columns of ``defaults`` that it has.
-Defaults = dict[str, dict[str, float]]
+# What OpenDSS gives a line that states no rating, with the one that holds in a back-feed first.
+_PLACEHOLDER_AMPS = {"emergamps": 600, "normamps": 400}
 
 
 class Connection(NamedTuple):
@@ -39,12 +34,15 @@ class Connection(NamedTuple):
     conductors: frozenset[int]
 
 
-class Faults(NamedTuple):
-    """Those of a year, on an element's whole length."""
+class Rating(NamedTuple):
+    """A line's ``amps`` or a transformer's ``kva``, or NaN. ``winding_kv`` is by bus, to the neutral."""
 
-    permanent: float
-    temporary: float
-    repair_h: float
+    amps: float
+    kva: float
+    winding_kv: dict[str, float]
+
+    def mva(self, phases: int, kv: float) -> float:
+        return (self.kva if self.winding_kv else phases * kv * self.amps) / 1000
 
 
 class Element(NamedTuple):
@@ -56,11 +54,15 @@ class Element(NamedTuple):
     phases: int
     open: bool
     faults: Faults
+    rating: Rating
 
 
 class Device(NamedTuple):
+    """``type`` is its row of ``defaults``."""
+
     name: str
     kind: str
+    type: str
     bus: str
     open: bool
     fuse_saving: bool
@@ -70,19 +72,24 @@ class Load(NamedTuple):
     name: str
     connection: Connection
     customers: float
-    mw: float
+    average_mw: float
+    peak_mw: float
+    power_factor: float
 
 
 class Circuit:
-    """Asks OpenDSS for each element. ``placeholders`` has the lines that have only its own fault rate."""
+    """Asks OpenDSS for each element. ``length_unit`` is that of the lines that have none."""
 
-    def __init__(self, script: Script, left: LeftOut, defaults: Defaults) -> None:
+    def __init__(
+        self, script: Script, left: LeftOut, omissions: Omissions, length_unit: str | None
+    ) -> None:
         self._script = script
         self._dss = script.dss
         self._left = left
-        self._defaults = defaults
-        self.placeholders: list[str] = []
-        self._without_length: list[str] = []
+        self._omissions = omissions
+        self._length_unit = length_unit
+        self._shapes: dict[str, Shape | None] = {"": None}
+        self._disabled_lines: dict[str, set[str]] = {}
         self._names: dict[str, list[str]] = defaultdict(list)
         for name in self._dss.Circuit.AllElementNames():
             self._names[name.partition(".")[0].lower()].append(name)
@@ -96,6 +103,8 @@ class Circuit:
                 yield name
             else:
                 disabled.append(name)
+                if dss_class == "line":
+                    self._disabled_lines[name] = {end.bus for end in self._connections()}
         self._left.note("disabled elements", disabled)
 
     def _value(self, name: str) -> str:
@@ -127,59 +136,86 @@ class Circuit:
                 return True
         return not active.Enabled()
 
-    def elements(self) -> Iterator[Element]:
+    def elements(self, rates: FaultRates) -> list[Element]:
         """Those between two buses or more. A capacitor or reactor to the ground has one."""
+        found = []
         for dss_class, usual_kind in SERIES.items():
             for name in self._each(dss_class):
                 ends = self._connections()
                 if len(ends) < 2:
                     continue
                 kind = "switch" if self._is_switch(dss_class) else usual_kind
-                yield Element(
+                data = self._fault_data(name, has_length=dss_class == "line")
+                if not self._dss.CktElement.Enabled():
+                    data = data._replace(stated={*data.stated, "faultrate"}, faultrate=0.0)
+                element = Element(
                     name=name,
                     kind=kind,
                     ends=ends,
                     phases=self._dss.CktElement.NumPhases(),
                     open=self._is_open(),
-                    faults=self._faults(name, kind, has_length=dss_class == "line"),
+                    faults=rates.of(name, kind, data),
+                    rating=self._rating(kind, ends),
                 )
-        what = "the faults of elements that have no length and state no faultrate"
-        self._left.note(what, self._without_length)
+                found.append(element)
+        self._note_possible_ties(found)
+        return found
 
-    def _faults(self, name: str, kind: str, has_length: bool) -> Faults:
-        """OpenDSS gives the faults of a line for each unit of its own length."""
-        given = self._defaults.get(kind, {})
-        stated = self._stated_properties()
-        repair_h = float(self._value("repair"))
-        if "repair" not in stated:
-            repair_h = given.get("repair_h", repair_h)
-        if not self._dss.CktElement.Enabled():
-            return Faults(0.0, 0.0, repair_h)
-        length = float(self._value("length")) if has_length else 1.0
-        rate = float(self._value("faultrate")) * length
-        share = float(self._value("pctperm")) / 100
-        permanent = rate * share
-        temporary = rate * (1 - share)
-        if "faultrate" in stated:
-            return Faults(permanent, temporary, repair_h)
-        if "failure_rate_per_yr" in given:
-            permanent = given["failure_rate_per_yr"]
-            temporary = 0.0
-        elif "failure_rate_per_km_yr" in given and not has_length:
-            self._without_length.append(name)
-            permanent = 0.0
-            temporary = 0.0
-        elif "failure_rate_per_km_yr" in given:
-            if self._value("units") not in _KM:
-                raise InputError(
-                    f"{self._left.source}, {name}: its default rate is per km, but its length has no "
-                    f"units; add to the script `Edit {name} units=km` or the like"
-                )
-            permanent = given["failure_rate_per_km_yr"] * length * _KM[self._value("units")]
-            temporary = 0.0
-        elif has_length and kind == "line":
-            self.placeholders.append(name)
-        return Faults(permanent, given.get("temporary_rate_per_yr", temporary), repair_h)
+    def _note_possible_ties(self, elements: list[Element]) -> None:
+        """A disabled line between two buses of the circuit is a tie, unless another has replaced it."""
+        joined = [frozenset(end.bus for end in element.ends) for element in elements]
+        buses = frozenset().union(*joined)
+        names = [n for n, own in self._disabled_lines.items() if own <= buses and own not in joined]
+        if names:
+            self._omissions.add(
+                "disabled lines",
+                f"{quote_all(names)} may be ties; for each that is, add to the script such as "
+                f"`Enable {names[0]}` and `Open {names[0]} 1`",
+            )
+
+    def _fault_data(self, name: str, has_length: bool) -> FaultData:
+        return FaultData(
+            stated=self._stated_properties(),
+            faultrate=float(self._value("faultrate")),
+            pctperm=float(self._value("pctperm")),
+            repair=float(self._value("repair")),
+            length=float(self._value("length")) if has_length else None,
+            unit=self._unit(name) if has_length else None,
+        )
+
+    def _unit(self, line: str) -> str | None:
+        """That of a line's length. Without its own, it has that of its linecode, as for its impedance."""
+        for unit in (self._value("units"), self._script.units.of(line.partition(".")[2].lower())):
+            if unit in KM_PER_UNIT:
+                return unit
+        if code := self._value("linecode"):
+            self._dss.LineCodes.Name(code)
+            # OpenDSS numbers the units in this order, from 1.
+            unit = ["none", *KM_PER_UNIT][int(self._dss.LineCodes.Units())]
+            self._dss.Circuit.SetActiveElement(line)
+            if unit in KM_PER_UNIT:
+                return unit
+        return self._length_unit
+
+    def _rating(self, kind: str, ends: tuple[Connection, ...]) -> Rating:
+        if kind != "transformer":
+            amps = {name: float(self._value(name)) for name in _PLACEHOLDER_AMPS}
+            own = (
+                value for name, value in amps.items() if value not in (0, _PLACEHOLDER_AMPS[name])
+            )
+            has_amps = self._dss.CktElement.Name().lower().startswith("line.")
+            return Rating(next(own, math.nan) if has_amps else math.nan, math.nan, {})
+        buses = (bus.partition(".")[0].lower() for bus in self._dss.CktElement.BusNames())
+        kv = dict(zip(buses, self._value("kvs").strip("[]").replace(",", " ").split(), strict=True))
+        # A winding's kV is between phases, unless it has only one.
+        winding_kv = {
+            end.bus: float(kv[end.bus]) / (math.sqrt(3) if len(end.conductors) > 1 else 1)
+            for end in ends
+        }
+        is_rated = self._stated_properties() & {"kva", "kvas", "xfmrcode", "emerghkva"}
+        return Rating(
+            math.nan, float(self._value("emerghkva")) if is_rated else math.nan, winding_kv
+        )
 
     def devices(self) -> dict[str, list[Device]]:
         """By the element that they switch, in lower case."""
@@ -189,7 +225,7 @@ class Circuit:
                 element = self._value("switchedobj")
                 terminal = int(self._value("switchedterm"))
                 normal = self._value("normal")
-                kind = self._device_kind(dss_class)
+                kind, own_type = self._kind_and_type(dss_class)
                 is_recloser = dss_class == "recloser" and kind == "recloser"
                 saving = is_recloser and int(self._value("numfast")) > 0
                 buses = self._buses_of(element)
@@ -201,6 +237,7 @@ class Circuit:
                     Device(
                         name=name,
                         kind=kind,
+                        type=own_type,
                         bus=buses[terminal - 1],
                         open=is_open,
                         fuse_saving=saving,
@@ -208,15 +245,17 @@ class Circuit:
                 )
         return dict(found)
 
-    def _device_kind(self, dss_class: str) -> str:
-        """A relay is a recloser only if the script has it reclose."""
+    def _kind_and_type(self, dss_class: str) -> tuple[str, str]:
+        """A relay recloses unless it has one shot. It takes a breaker's data unless the script says so."""
         if dss_class not in ("recloser", "relay"):
-            return DEVICES[dss_class]
-        may_reclose = dss_class == "recloser" or self._stated_properties() & {
+            return DEVICES[dss_class], DEVICES[dss_class]
+        if int(self._value("shots")) < 2:
+            return "breaker", "breaker"
+        is_stated = dss_class == "recloser" or self._stated_properties() & {
             "shots",
             "recloseintervals",
         }
-        return "recloser" if may_reclose and int(self._value("shots")) > 1 else "breaker"
+        return "recloser", "recloser" if is_stated else "breaker"
 
     def _buses_of(self, element: str) -> list[str]:
         if not element or self._dss.Circuit.SetActiveElement(element) < 0:
@@ -224,29 +263,65 @@ class Circuit:
         return [bus.partition(".")[0].lower() for bus in self._dss.CktElement.BusNames()]
 
     def loads(self) -> list[Load]:
-        """Each with the kW that OpenDSS gives it in a snapshot."""
+        """Each with the mean and the highest kW that OpenDSS gives it in a year."""
         loads = []
         weighted = []
-        at_peak = []
         for name in self._each("load"):
-            mw = float(self._value("kw")) / 1000
-            if self._value("status") == "variable":
-                mw *= self._script.load_factor
-            customers = float(self._value("numcust"))
-            loads.append(Load(name.partition(".")[2], self._connections()[0], customers, mw))
             if float(self._value("relweight")) != 1:
                 weighted.append(name)
-            shapes = {f"loadshape.{self._value(use)}" for use in ("yearly", "daily", "duty")}
-            if shapes & self._script.shapes.in_kw:
-                at_peak.append(name)
-        if at_peak:
-            warn(
-                f"{self._left.source}: {quote_all(at_peak, 4)} have shapes in kW. As in OpenDSS, a load's "
-                "kW is then its shape's peak, unless kW is stated after the shape. It counts as the "
-                "average here, so state the average as kW for a true EENS"
+            connection = self._connections()[0]
+            customers = float(self._value("numcust"))
+            power_factor = abs(float(self._value("pf")))
+            average_kw, peak_kw = self._average_and_peak_kw()
+            short_name = name.partition(".")[2]
+            loads.append(
+                Load(
+                    short_name,
+                    connection,
+                    customers,
+                    average_kw / 1000,
+                    peak_kw / 1000,
+                    power_factor,
+                )
             )
         self._left.note("the weights of loads", weighted)
         return loads
 
+    def _average_and_peak_kw(self) -> tuple[float, float]:
+        """A fixed load follows no shape, and only a variable one follows ``loadmult``."""
+        kw = float(self._value("kw"))
+        status = self._value("status")
+        if status == "variable":
+            kw *= self._script.load_factor
+        if status == "fixed" or self._omissions.allows("load shapes"):
+            return kw, kw
+        shape = self._shape(self._value("yearly") or self._value("daily"))
+        if shape is None:
+            return kw, kw
+        scale = 1.0 if shape.in_kw else kw
+        return scale * shape.mean, scale * max(shape.peak, shape.mean)
+
+    def _shape(self, name: str) -> Shape | None:
+        if name not in self._shapes:
+            self._shapes[name] = None
+            try:
+                self._shapes[name] = self._script.shapes.summary(name)
+            except (InputError, self._dss.DSSException) as error:
+                cause = " ".join(str(error.args[-1]).split())
+                self._omissions.add(
+                    "load shapes",
+                    f"{name!r} cannot be read ({cause}); without shapes, a load's kW is its average",
+                )
+        return self._shapes[name]
+
     def sources(self) -> dict[str, Connection]:
         return {name: self._connections()[0] for name in self._each("vsource")}
+
+    def source_kv(self) -> dict[str, float]:
+        """By the bus of each source, its voltage from phase to neutral."""
+        found = {}
+        for _ in self._each("vsource"):
+            between_phases = self._dss.CktElement.NumPhases() > 1
+            kv = float(self._value("basekv")) / (math.sqrt(3) if between_phases else 1)
+            found[self._connections()[0].bus] = kv
+        return found

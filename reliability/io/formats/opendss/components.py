@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reliability.io.formats.foreign import LeftOut
-from reliability.io.formats.opendss.circuit import DEVICES, Defaults, Device, Element
+from reliability.io.formats.opendss.circuit import DEVICES, Device, Element
+from reliability.io.formats.opendss.faults import Defaults
 from reliability.io.formats.opendss.nodes import Nodes
 
 # Between the names of the elements that are one component.
@@ -21,10 +22,11 @@ def components_table(
     nodes: Nodes,
     defaults: Defaults,
     left: LeftOut,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[str]]:
     """Elements between the same nodes are one component, but for three-phase ones with devices.
 
     Without devices, a fault on one takes out all. With fewer phases, what is behind them needs all.
+    Also returns the devices on single phases that thus act as one.
     """
     banks: dict[object, list[Element]] = defaultdict(list)
     for element in elements:
@@ -43,15 +45,14 @@ def components_table(
             own += unused.pop(element.name.lower(), [])
         own.sort()
         rows += _bank_rows(bank, own, nodes, defaults)
-        if len(bank) > 1 and own:
+        if len(bank) > 1 and own and not bank[0].open:
             ganged += [device.name for device in own]
         elif len(bank) > 1 and bank[0].phases >= 3:
             side_by_side += [element.name for element in bank]
     left.note("separate outages of elements in parallel that have no devices", side_by_side)
-    left.note("the separate operation of devices on the phases of one supply", ganged)
     stray = [device.name for own in unused.values() for device in own]
     left.note("devices on nothing that is read", stray)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), ganged
 
 
 def _bank_rows(
@@ -74,8 +75,8 @@ def _bank_rows(
         inner = f"behind {device.name}"
         ends[device.bus] = inner
         is_open = device.open and not has_open_point
-        row = _row(device.name, device.kind, (outer, inner), is_open, defaults)
-        yield row | {"fuse_saving": device.fuse_saving}
+        row = _row(device.name, device.type, (outer, inner), is_open, defaults)
+        yield row | {"kind": device.kind, "fuse_saving": device.fuse_saving}
         if device.open:
             has_open_point = True
 

@@ -8,19 +8,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from reliability.io.formats.foreign import LeftOut
-from reliability.io.formats.opendss.circuit import DEVICES, SERIES, Circuit, Defaults, Load
+from reliability.io.formats.opendss.circuit import DEVICES, SERIES, Circuit, Load
 from reliability.io.formats.opendss.components import JOINER, components_table
+from reliability.io.formats.opendss.faults import Defaults, FaultRates
+from reliability.io.formats.opendss.lengths import KM_PER_UNIT
 from reliability.io.formats.opendss.nodes import Nodes
-from reliability.io.formats.opendss.script import Script
+from reliability.io.formats.opendss.protection import (
+    settle_fuse_saving,
+    settle_single_phases,
+    settle_switching_times,
+    warn_of_temporary_faults,
+)
+from reliability.io.formats.opendss.ratings import capacities_mw
+from reliability.io.formats.opendss.script import OMISSIONS, Script
 from reliability.io.options import PathLike
 from reliability.io.remedies import naming_files
 from reliability.model.arguments import NumbersByName, TableLike
 from reliability.model.distribution_system import TABLES, DistributionSystem, feeders_of
-from reliability.model.errors import InputError, quote_all, warn
-from reliability.model.feeder_tables import FIRST_PROTECTIVE, FUSE, RECLOSER
-from reliability.model.feeders import Feeders, LoopError
+from reliability.model.errors import InputError, choice, quote_all
+from reliability.model.feeders import LoopError
 from reliability.model.input_table import Table
-from reliability.model.radial import nearest
+from reliability.model.omissions import LeaveOut, Omissions
 
 _DEFAULT_COLUMNS = (
     "failure_rate_per_yr",
@@ -31,12 +39,20 @@ _DEFAULT_COLUMNS = (
     "planned_rate_per_yr",
     "planned_h",
 )
+_KINDS = (
+    *OMISSIONS,
+    *("faults of lines without a rate", "implausible fault rates", "temporary faults", "switching"),
+    *("fuse saving", "single-phase switching", "disabled lines", "load shapes", "ratings"),
+)
 
 
 def read_opendss(
     path: PathLike,
     defaults: TableLike | None = None,
     customers: ArrayLike | NumbersByName | None = None,
+    *,
+    length_unit: str | None = None,
+    leave_out: LeaveOut = (),
 ) -> DistributionSystem:
     """The feeders of an OpenDSS script.
 
@@ -51,22 +67,29 @@ def read_opendss(
         has none. Its rates and repair times hold where the script states none, in place of OpenDSS's own.
     customers : float, array_like or mapping, optional
         In place of ``NumCust``: one number, or one for each load, by name or in order.
+    length_unit : {"km", "m", "mi", "kft", "ft", "in", "cm", "mm"}, optional
+        The unit of the lengths for which neither the line nor its linecode states one.
+    leave_out : list of str, optional
+        The kinds of part to do without, by the names that the error shows. With "temporary faults", the
+        SAIFI is that of OpenDSS's ``RelCalc``.
 
     Returns
     -------
     DistributionSystem
-        Components have names such as "Line.l1", and nodes are buses. A load's average is the kW that
-        OpenDSS gives it in a snapshot.
+        Components have names such as "Line.l1", and nodes are buses. A load's average and peak are
+        those of its yearly or daily shape, or else its kW.
 
     Raises
     ------
     InputError
         For a bad line of the script, or a loop without protection, with the command that opens it.
+        And for all that is missing or not modelled and could change the shortfall, such as fault rates,
+        switching times and generators.
 
     Notes
     -----
     Fuses, reclosers, relays and switch controls sit at the terminal that they switch. Open elements and
-    disabled switches are ties. Temporary faults count where a recloser clears them. Elements between the
+    disabled switches are ties. A temporary fault lasts until its device closes again. Elements between the
     same buses are one component, unless each has three phases and devices of its own, or feeds a phase
     that nothing joins to the others.
 
@@ -82,16 +105,19 @@ def read_opendss(
     """
     left = LeftOut(path)
     by_kind = _by_kind(defaults)
-    script = Script(Path(path), left)
-    circuit = Circuit(script, left, by_kind)
-    elements = list(circuit.elements())
+    if length_unit is not None:
+        choice(length_unit, "length_unit", list(KM_PER_UNIT))
+    omissions = Omissions(path, leave_out, _KINDS)
+    script = Script(Path(path), left, omissions)
+    circuit = Circuit(script, left, omissions, length_unit)
+    rates = FaultRates(by_kind, omissions)
+    elements = circuit.elements(rates)
     if not elements:
         raise InputError(f"{path}: the circuit has no lines or transformers")
     loads = circuit.loads()
     sources = circuit.sources()
     nodes = Nodes(elements, [load.connection for load in loads], sources.values())
-    components = components_table(elements, circuit.devices(), nodes, by_kind, left)
-    _fill_switching_times(components, path)
+    components, ganged = components_table(elements, circuit.devices(), nodes, by_kind, left)
     used = {*components["from_node"], *components["to_node"]}
     coordinates = [
         {"node": node, "x": x, "y": y}
@@ -100,23 +126,40 @@ def read_opendss(
         if node in used
     ]
     mains = [{"name": name, "node": nodes.at(at), "kind": "main"} for name, at in sources.items()]
-    # The system is made twice, as which faults can be modelled depends on the layout of its trees.
+    # The system is made twice, as what matters depends on the layout of its trees.
     with naming_files({table: f"{path}, {table}" for table in TABLES}):
         try:
             grid = DistributionSystem(
-                components, _loads(loads, nodes, customers), mains, coordinates=coordinates or None
+                components.fillna({"switching_h": 0.0}),
+                _loads(loads, nodes, customers),
+                mains,
+                coordinates=coordinates or None,
             )
         except LoopError as error:
             raise error.with_remedy(_loop_remedy(error, components)) from None
-    _drop_unmodelled_faults(components, feeders_of(grid), left)
-    if circuit.placeholders:
-        warn(
-            f"{path}: {quote_all(circuit.placeholders, 4)} state no faultrate, so each has OpenDSS's "
-            "placeholder of 0.1 a year for each unit of its length, be that a mile or a foot; give "
-            "defaults=[{'type': 'line', 'failure_rate_per_km_yr': ..., 'repair_h': ...}]"
+    feeders = feeders_of(grid)
+    if not omissions.allows("ratings"):
+        components["capacity_mw"] = capacities_mw(
+            components, feeders, elements, circuit.source_kv(), _power_factor(loads)
         )
+    if omissions.allows("temporary faults"):
+        components["temporary_rate_per_yr"] = 0.0
+    settle_fuse_saving(components, feeders, omissions)
+    settle_single_phases(ganged, loads, feeders, omissions)
+    settle_switching_times(components, feeders, omissions)
+    rates.report()
+    omissions.refuse("read_opendss")
+    rates.warn(path)
+    warn_of_temporary_faults(components, feeders, path)
     left.report()
     return grid.replace(components=components)
+
+
+def _power_factor(loads: list[Load]) -> float:
+    """That of all the loads together, at their peaks."""
+    mw = np.array([load.peak_mw for load in loads if load.power_factor])
+    mvar = mw * np.tan(np.arccos([load.power_factor for load in loads if load.power_factor]))
+    return float(mw.sum() / np.hypot(mw.sum(), mvar.sum())) if mw.any() else 1.0
 
 
 def _by_kind(defaults: TableLike | None) -> Defaults:
@@ -131,24 +174,14 @@ def _by_kind(defaults: TableLike | None) -> Defaults:
     }
 
 
-def _fill_switching_times(components: pd.DataFrame, source: object) -> None:
-    """A device without a time gets that of the longest repair, and so is never operated."""
-    switched = components["kind"].isin(DEVICES.values()) | components["normally_open"]
-    unknown = switched & components["switching_h"].isna()
-    if unknown.any():
-        components.loc[unknown, "switching_h"] = components["repair_h"].max()
-        kinds = quote_all(components["kind"][unknown].unique())
-        warn(
-            f"{source}: OpenDSS has no switching times, so no {kinds} is operated before a repair "
-            "ends; give them as defaults=[{'type': 'switch', 'switching_h': 1}]"
-        )
-
-
 def _loads(
     loads: list[Load], nodes: Nodes, customers: ArrayLike | NumbersByName | None
 ) -> pd.DataFrame:
-    rows = [(load.name, nodes.at(load.connection), load.customers, load.mw) for load in loads]
-    table = pd.DataFrame(rows, columns=["name", "node", "customers", "average_mw"])
+    rows = [
+        (load.name, nodes.at(load.connection), load.customers, load.average_mw, load.peak_mw)
+        for load in loads
+    ]
+    table = pd.DataFrame(rows, columns=["name", "node", "customers", "average_mw", "peak_mw"])
     if customers is None:
         return table
     if isinstance(customers, Mapping | pd.Series):
@@ -174,20 +207,3 @@ def _loop_remedy(error: LoopError, components: pd.DataFrame) -> str:
         f"add to the script {opening} or the like for its open point, or if it runs closed, its "
         f"protection, such as `New Relay.r MonitoredObj={elements[0]}`"
     )
-
-
-def _drop_unmodelled_faults(components: pd.DataFrame, feeders: Feeders, left: LeftOut) -> None:
-    """Fuse saving where there are loops, and the temporary faults that no recloser clears."""
-    if feeders.meshed.any():
-        left.note("fuse saving, as there are loops", components["name"][components["fuse_saving"]])
-        components["fuse_saving"] = False
-    kind = feeders.by_node(feeders.components.kind, -1)
-    saving = feeders.by_node(components["fuse_saving"].to_numpy(), False)
-    node = feeders.components.ends.min(axis=0)
-    protective = kind >= FIRST_PROTECTIVE
-    first = nearest(feeders.forest, protective)[node]
-    above_fuses = nearest(feeders.forest, protective & (kind != FUSE))[node]
-    reclosed = (kind[first] == RECLOSER) | saving[above_fuses]
-    uncleared = ~reclosed & (components["temporary_rate_per_yr"] > 0)
-    left.note("temporary faults that no recloser clears", components["name"][uncleared])
-    components.loc[uncleared, "temporary_rate_per_yr"] = 0.0

@@ -7,11 +7,13 @@ element are known to do none of that.
 
 import math
 import re
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.opendss.lengths import StatedUnits
 from reliability.io.formats.opendss.shapes import LoadShapes
 from reliability.io.formats.opendss.words import (
     arguments_of,
@@ -21,7 +23,8 @@ from reliability.io.formats.opendss.words import (
     quote,
     words_of,
 )
-from reliability.model.errors import InputError
+from reliability.model.errors import InputError, quote_all
+from reliability.model.omissions import Omissions
 from reliability.runtime.extras import extra
 
 # The classes whose lines OpenDSS is given.
@@ -30,16 +33,31 @@ _PASSED = {
     *("cndata", "tsdata", "transformer", "xfmrcode", "autotrans", "reactor", "capacitor", "load"),
     *("fuse", "recloser", "relay", "swtcontrol", "tcc_curve"),
 }
-# The classes that are not read, and that would bear on the result.
-_REPORTED = {
-    *("loadshape", "generator", "pvsystem", "storage", "isource", "indmach012", "upfc", "windgen"),
+# The classes that are not read and could change the shortfall, with their kinds of part.
+_OMITTED = {
+    "generator": "generators",
+    "storage": "storage",
+    "indmach012": "induction machines",
+    "upfc": "flow controllers",
 }
+# These follow the grid's voltage, and so stop when it does, unless they are told to form it.
+_FOLLOWING = {"pvsystem", "windgen", "isource"}
 # These are defined by name alone, since what is passed may refer to them, as a relay to its generator.
-_NAMED = {*_REPORTED, "growthshape", "spectrum", "fault", "vccs"}
+_NAMED = {*_OMITTED, *_FOLLOWING, "loadshape", "growthshape", "spectrum", "fault", "vccs"}
 _ON_ELEMENT = {"new", "edit", "batchedit", "select", "open", "close", "enable", "disable"}
-# The commands that would change the circuit, and are not passed.
-_CHANGING = {
-    *("reduce", "remove", "allocateloads", "estimate", "distribute", "reconductor", "rephase"),
+# The commands that would change the loads or the layout, and are not passed.
+_CHANGING = {"remove", "allocateloads", "estimate"}
+# Nor are these, which change only impedances, make an equivalent or write another script.
+_REPORTED = {"reduce", "distribute", "reconductor", "rephase"}
+_AS_SOURCES = "are not read; to let them feed an island, add them to the sources of the result"
+# By kind of part that is left out, why.
+OMISSIONS = {
+    "generators": _AS_SOURCES,
+    "storage": _AS_SOURCES,
+    "induction machines": "are not read; state them as loads",
+    "flow controllers": "are not read; state them as lines",
+    "commands": "would change the circuit, but are not run; read what `Save circuit` writes after them",
+    "load growth": "is not applied; give loadmult in its place",
 }
 _ARRAY_FILE = re.compile(r"""(?i)([(\[{]\s*(?:sng|dbl)?file\s*=\s*)("[^"]*"|[^\s,)\]}]+)""")
 _MAX_DEPTH = 50
@@ -55,7 +73,7 @@ class _Redirection(NamedTuple):
 class Script:
     """A circuit in an OpenDSS engine of its own, ``dss``, and the ``coordinates`` of its buses."""
 
-    def __init__(self, path: Path, left: LeftOut) -> None:
+    def __init__(self, path: Path, left: LeftOut, omissions: Omissions) -> None:
         self.dss: Any = extra("opendssdirect", "opendss").NewContext()
         executive = self.dss.Executive
         self._commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands())]
@@ -65,6 +83,8 @@ class Script:
         self._clear()
         self._run(path, 0)
         left.note("elements and commands that are not read", self._left_out)
+        for kind, names in self._omitted.items():
+            omissions.add(kind, f"{quote_all(dict.fromkeys(names))} {OMISSIONS[kind]}")
         left.note("coordinates that cannot be read", self._bad_coordinates)
         if not self.dss.Basic.NumCircuits():
             raise InputError(f"{path}: the script defines no circuit")
@@ -74,6 +94,8 @@ class Script:
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.load_factor = 1.0
         self.shapes = LoadShapes(self.dss)
+        self.units = StatedUnits()
+        self._omitted: dict[str, list[str]] = defaultdict(list)
         # The class and the name of the active element.
         self._class = ""
         self._name = ""
@@ -135,6 +157,8 @@ class Script:
         elif command == "var":
             self.dss.Text.Command(line)
         elif command in _CHANGING:
+            self._omitted["commands"].append(command)
+        elif command in _REPORTED:
             self._left_out[command] = None
         return None
 
@@ -145,7 +169,9 @@ class Script:
             self._class, _, self._name = self._name.partition(".")
         if self._class not in self._classes or element.startswith("@"):
             raise InputError(f"{element!r} is of no class that OpenDSS knows")
-        if is_new and self._class in _REPORTED:
+        if is_new and self._class in _OMITTED:
+            self._omitted[_OMITTED[self._class]].append(element)
+        if is_new and self._class in _FOLLOWING:
             self._left_out[element] = None
         if is_new and self._class in _NAMED:
             self.dss.Text.Command(f"new {quote(self._element())}")
@@ -155,6 +181,10 @@ class Script:
 
     def _pass(self, line: str, properties: list[tuple[str, str]]) -> None:
         """Give a line about the active element to OpenDSS, if its class is one that is read."""
+        if self._class == "line":
+            self.units.edit(self._name, properties)
+        if self._class in _FOLLOWING and any(value.lower() == "gfm" for _, value in properties):
+            self._omitted["generators"].append(self._element())
         if self._class == "loadshape" and properties:
             self.shapes.edit(self._element(), properties, partial(_find, self._folder))
         elif self._class in _PASSED:
@@ -178,8 +208,10 @@ class Script:
         elif option in ("element", "object"):
             self._activate(value)
             self._pass(f"edit {quote(self._element())}", [])
-        elif option == "year" and value != "0":
-            self._left_out["the growth of loads to a year"] = None
+        elif option == "year" and value == "0":
+            self._omitted.pop("load growth", None)
+        elif option == "year":
+            self._omitted["load growth"] = [f"year={value}"]
 
     def _read_coordinates(self, name: str, latitude_first: bool) -> None:
         """They serve only for drawing, so a fault in them does not stop a study."""

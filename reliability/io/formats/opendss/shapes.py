@@ -1,10 +1,12 @@
-"""The load shapes of an OpenDSS script that are in kW, and so set the kW of their loads."""
+"""The load shapes of an OpenDSS script, and the mean and the highest value of each."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from reliability.io.formats.opendss.words import quote
 
@@ -20,10 +22,18 @@ _ARRAY_FILE = re.compile(r"""(?i)^(\s*(?:sng|dbl)?file\s*=\s*)("[^"]*"|[^\s,]+)"
 Finder = Callable[[str], Path]
 
 
-class LoadShapes:
-    """Holds back each shape's properties until it turns out to have ``useactual``.
+class Shape(NamedTuple):
+    """Its values are kW if it is ``in_kw``, and else factors of a load's own."""
 
-    So a file that only an ordinary shape needs may be missing. The properties are passed one by one,
+    mean: float
+    peak: float
+    in_kw: bool
+
+
+class LoadShapes:
+    """Holds back each shape's properties until a load needs it, or it turns out to have ``useactual``.
+
+    So a file that only an unused shape needs may be missing. The properties are passed one by one,
     without the actions that write files.
     """
 
@@ -41,10 +51,27 @@ class LoadShapes:
             if position < len(_PROPERTIES):
                 self._take(shape, _PROPERTIES[position], value, find)
         if shape in self.in_kw:
-            for name, value, own_find in self._waiting.pop(shape, []):
-                value = _with_whole_path(name, value, own_find)
-                # For a shape that exists this is an edit, and unlike "edit" it needs no circuit.
-                self._dss.Text.Command(f"new {quote(shape)} {name}={quote(value)}")
+            self._pass(shape)
+
+    def summary(self, name: str) -> Shape | None:
+        """The shape of a name without its class, unless it has no values."""
+        self._pass(f"loadshape.{name}")
+        shapes = self._dss.LoadShape
+        shapes.Name(name)
+        if not shapes.Npts():
+            return None
+        values = np.array(shapes.PMult())
+        mean = values.mean()
+        if not shapes.HrInterval() and len(values) > 1:
+            # Points at uneven times are joined by straight lines.
+            mean = np.average((values[1:] + values[:-1]) / 2, weights=np.diff(shapes.TimeArray()))
+        return Shape(float(mean), float(values.max()), bool(shapes.UseActual()))
+
+    def _pass(self, shape: str) -> None:
+        for name, value, find in self._waiting.pop(shape, []):
+            whole = _with_whole_path(name, value, find)
+            # For a shape that exists this is an edit, and unlike "edit" it needs no circuit.
+            self._dss.Text.Command(f"new {quote(shape)} {name}={quote(whole)}")
 
     def _take(self, shape: str, name: str, value: str, find: Finder) -> None:
         first_letter = value[:1].lower()
