@@ -51,7 +51,8 @@ def attach(
     order : int, default 2
         The most events in a cut set.
     unit_transformer : Equipment, optional
-        A transformer in series with each unit of these buses.
+        A transformer in series with each unit of these buses. Its maintenance adds to the unit's outages;
+        give it none if the two are maintained together.
     load_transformer : Equipment, Station or mapping, optional
         A transformer, or a :func:`transformer_bank`, in series with the load of each of these buses. Or
         one for each of some delivery points, by bus, which then need no station.
@@ -65,7 +66,8 @@ def attach(
     Raises
     ------
     InputError
-        If a station's terminals are not those of its bus.
+        If a station's terminals are not those of its bus, or a breaker can stick and a branch has no
+        repair time.
 
     Notes
     -----
@@ -282,6 +284,12 @@ def _with_fault_rates(parts: Checked, station: Station, member_of: dict[str, Mem
     rate_per_yr = np.zeros(len(graph.terminals.node))
     for terminal, name in enumerate(graph.terminals.names.labels):
         column, position = member_of[key(name)]
+        if column == "branches" and np.isnan(per_h[column][position]):
+            raise InputError(
+                f"a breaker can stick at a fault on {quote(name)}, but how often that fails is not "
+                "known; give it mttr_h, or the station's terminals active_rate_per_yr",
+                table="branches",
+            )
         if column in per_h:
             rate_per_yr[terminal] = HOURS_PER_YEAR * np.nan_to_num(per_h[column][position])
     return Station(station.components, station.terminals.assign(active_rate_per_yr=rate_per_yr))

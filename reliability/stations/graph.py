@@ -107,6 +107,10 @@ def _check_components(parts: Components, table: Table) -> None:
     fails = parts.active_rate_per_yr + parts.passive_rate_per_yr > 0
     cause = "it fails, so it needs a time above zero"
     table.refuse(fails & (parts.repair_h == 0), "repair_h", cause)
+    is_switched = (parts.active_rate_per_yr > 0) | (parts.stuck_probability > 0) | parts.open
+    is_blank = np.isnan(table.numbers("switching_h", default=np.nan))
+    cause = "the value is missing; what has short circuits, can stick or is open needs it"
+    table.refuse(is_switched & is_blank, "switching_h", cause)
     maintained = parts.maintenance_rate_per_yr > 0
     cause = "it is maintained, so it needs a time above zero"
     table.refuse(maintained & (parts.maintenance_h == 0), "maintenance_h", cause)

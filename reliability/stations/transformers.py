@@ -91,7 +91,10 @@ def series_outages(transformer: Equipment | Station, order: int, argument: str) 
     """How often in a year a transformer, or a bank of them, passes no power, and for how many hours."""
     if isinstance(transformer, Equipment):
         rate_per_yr = transformer.active_rate_per_yr + transformer.passive_rate_per_yr
-        return np.array([rate_per_yr, rate_per_yr * transformer.repair_h])
+        # Nothing stands in for a single transformer during its maintenance.
+        planned_per_yr = transformer.maintenance_rate_per_yr
+        hours = rate_per_yr * transformer.repair_h + planned_per_yr * transformer.maintenance_h
+        return np.array([rate_per_yr + planned_per_yr, hours])
     if not isinstance(transformer, Station) or np.sum(~graph_of(transformer).terminals.source) != 1:
         raise InputError(
             f"{argument}: expected an Equipment, or a Station in which every terminal but one is a "

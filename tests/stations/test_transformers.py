@@ -83,3 +83,29 @@ def test_bad_banks_and_places_are_refused():
     ):
         with pytest.raises(rel.InputError, match=f"load_transformer.*{message}"):
             stations.attach(delivery_points(), {}, load_transformer=given)
+
+
+def test_the_load_behind_a_single_transformer_is_out_for_its_maintenance():
+    maintained = replace(TRANSFORMER, maintenance_rate_per_yr=0.5, maintenance_h=48)
+    for transformer in (maintained, stations.transformer_bank(maintained, 1)):
+        system = stations.attach(rel.cases.rbts(), {}, load_transformer={3: transformer})
+        hours = 8760 * system.common_outages["forced_outage_rate"].item()
+        assert hours == pytest.approx(RATE * REPAIR_H + 0.5 * 48)
+
+
+def test_a_short_circuit_without_a_switching_time_is_refused():
+    bank = stations.transformer_bank(TRANSFORMER)
+    with pytest.raises(rel.InputError, match="'T1'.*switching_h.*missing"):
+        stations.Station(bank.components.drop(columns="switching_h"), bank.terminals)
+
+
+def test_a_breaker_that_sticks_needs_to_know_how_often_its_line_fails():
+    rbts = rel.cases.rbts()
+    lines = rbts.branches[["name", "from_bus", "to_bus", "rating_mw"]].assign(
+        forced_outage_rate=0.001
+    )
+    sticking = replace(TRANSFORMER, stuck_probability=0.06)
+    with pytest.raises(rel.InputError, match="stick at a fault on 'L1'.*mttr_h"):
+        stations.attach_all(rbts.replace(branches=lines), stations.ring, sticking, TRANSFORMER)
+    timed = rbts.replace(branches=lines.assign(mttr_h=10))
+    assert len(stations.attach_all(timed, stations.ring, sticking, TRANSFORMER).common_outages)
