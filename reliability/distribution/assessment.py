@@ -3,8 +3,9 @@
 import numpy as np
 
 from reliability.distribution.bulk_supply import bulk_supply, subtransmission_outages
+from reliability.distribution.checks import refuse_unused_input
 from reliability.distribution.costs import cost_of_means
-from reliability.distribution.customer_indices import FAULT_LEVELS
+from reliability.distribution.customer_indices import COUNTS, FAULT_LEVELS
 from reliability.distribution.fault_study import FaultStudy
 from reliability.distribution.faults import (
     Faults,
@@ -20,6 +21,8 @@ from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import number, quote_all, warn
 from reliability.model.feeders import Feeders
+from reliability.model.omissions import LeaveOut, Omissions
+from reliability.results.open_bounds import WITHIN_A_TWENTIETH
 from reliability.results.result import Result
 
 
@@ -29,6 +32,7 @@ def assess(
     *,
     subtransmission: TableLike | None = None,
     momentary_h: float = 5 / 60,
+    leave_out: LeaveOut = (),
 ) -> DistributionResult:
     """SAIFI, SAIDI, CAIDI, ASAI, EENS, MAIFI-E, CEMI and the cost for a year, with their breakdowns.
 
@@ -37,12 +41,15 @@ def assess(
     grid : DistributionSystem
         The feeders.
     supply : Result, optional
-        The result of a composite study, which adds that level. It is scaled to 8,760 hours.
+        The result of a composite study, which adds that level. Its mean year counts.
     subtransmission : table, optional
         A table of ``source``, ``failure_rate_per_yr`` and ``repair_h``, which adds that level. A row
         without a source cuts off all the main ones.
     momentary_h : float, default 5 / 60
         An interruption of at most this many hours counts in MAIFI-E and in the cost, and in nothing else.
+    leave_out : list of str, optional
+        What the study may do without, where it would otherwise refuse: "peak overloads", the load shed
+        where the peak exceeds a capacity; "better plans" of restoration than the search has found.
 
     Returns
     -------
@@ -52,7 +59,8 @@ def assess(
     Raises
     ------
     InputError
-        If ``supply`` or ``subtransmission`` does not match the sources.
+        If ``supply`` or ``subtransmission`` does not match the sources, a column that was meant to
+        count has no effect, or what ``leave_out`` may name could change the figures.
 
     Notes
     -----
@@ -70,6 +78,8 @@ def assess(
     3.47
     """
     feeders = feeders_of(grid)
+    refuse_unused_input(feeders)
+    omissions = Omissions("the feeders", leave_out, ("peak overloads", "better plans"))
     study = FaultStudy(feeders, number(momentary_h, "momentary_h"))
     notes = []
     if study.mesh:
@@ -104,10 +114,13 @@ def assess(
     levels["distribution"], by_component = study.forced_effects(join_faults(faults))
     planned = study.planned_effects(work)
 
-    _add_overloads(study, permanent, of_sources, levels, notes)
-    _note_searches(study.outcome, notes)
+    _add_overloads(study, permanent, of_sources, levels, notes, omissions)
+    _note_searches(study, levels, notes, omissions)
+    omissions.refuse("the study")
     _price_mean_levels(feeders, levels, notes)
     _warn_of_unpriced_loads(feeders, notes)
+    if "availability" in levels:
+        _withhold_counts(levels["availability"])
     return DistributionResult(
         feeders=feeders,
         levels=levels,
@@ -136,14 +149,15 @@ def _add_overloads(
     of_sources: Floats,
     levels: dict[str, Floats],
     notes: list[str],
+    omissions: Omissions,
 ) -> None:
     """Add a level for the load that is shed because it cannot be carried, if there is any."""
-    always = shed_always(study.feeders, study.graph, notes)
+    always = shed_always(study.feeders, study.graph, notes, omissions)
     in_outages = np.zeros((len(always), 2))
     if study.mesh:
         from reliability.distribution.loop_overloads import shed_on_loops
 
-        on_loops, in_outages = shed_on_loops(study.mesh, permanent, of_sources, notes)
+        on_loops, in_outages = shed_on_loops(study.mesh, permanent, of_sources, notes, omissions)
         always = np.maximum(always, on_loops)
     if not always.any() and not in_outages.any():
         return
@@ -159,20 +173,40 @@ def _warn_of_availability(feeders: Feeders, notes: list[str]) -> None:
     uncertain = np.flatnonzero(sources.main & (sources.availability < 1))
     names = quote_all(sources.names.labels[source] for source in uncertain)
     notes.append(
-        f"The availability of {names} adds hours but no interruptions, as it does not say how often "
-        "they fail; give their outages as subtransmission instead."
+        f"The availability of {names} gives hours, but not how often they fail. So SAIFI, CAIDI and "
+        "costs by the interruption have no value; give their outages as subtransmission instead."
     )
     warn(notes[-1])
 
 
-def _note_searches(outcome: int, notes: list[str]) -> None:
+def _withhold_counts(by_node: Floats) -> None:
+    """Where only the hours are known, the interruptions are not, nor their cost by length."""
+    reached = by_node[:, 1] > 0
+    by_node[reached, 0] = np.nan
+    by_node[reached, COUNTS:] = np.nan
+
+
+def _note_searches(
+    study: FaultStudy, levels: dict[str, Floats], notes: list[str], omissions: Omissions
+) -> None:
+    outcome = study.outcome
     if outcome == CUT_SHORT:
-        notes.append(
-            "The search for the plan that restores most reached its limit, of work or of "
-            f"{MAX_UNCERTAIN} sources that may be down. The figures are those of the best plans "
-            "found, and the lower bound of eens allows for better ones."
+        cause = (
+            "search for the plan that restores most reached its limit, of work or of "
+            f"{MAX_UNCERTAIN} sources that may be down"
         )
-        warn(notes[-1])
+        notes.append(
+            f"The {cause}. The figures are those of the best plans found, and the lower bound of eens "
+            "allows for better ones."
+        )
+        loads = study.feeders.loads
+        eens = sum(by_node[loads.node, 1] @ loads.average_mw for by_node in levels.values())
+        if WITHIN_A_TWENTIETH.leaves_open(eens, eens - study.doubt_mwh, eens):
+            omissions.add(
+                "better plans",
+                f"the {cause}, so the EENS may be from {max(eens - study.doubt_mwh, 0):.3g} to "
+                f"{eens:.3g} MWh; keep only the ties and sources that would be used",
+            )
     elif outcome != COMPLETE:
         notes.append(
             "So many plans restore the most load that the search reached its limit. The EENS is exact, "
@@ -201,7 +235,7 @@ def _warn_of_unpriced_loads(feeders: Feeders, notes: list[str]) -> None:
     if len(unpriced) and loads.priced.any():
         names = quote_all((loads.names.labels[load] for load in unpriced), 4)
         notes.append(
-            f"ecost leaves out the loads {names}, which have no costs; give each a customer_class of "
+            f"ecost has no total, as the loads {names} have no costs; give each a customer_class of "
             "the damage table, or cost_per_kw or cost_per_kwh, if only as 0."
         )
         warn(notes[-1])

@@ -8,6 +8,7 @@ from reliability.model.arrays import HOURS_PER_YEAR, Floats, Ints
 from reliability.model.errors import InputError, quote
 from reliability.model.feeders import Feeders
 from reliability.model.input_table import Names, Table, key
+from reliability.model.timeline import required_years, whole_years
 from reliability.results.indices import ratio
 from reliability.results.open_bounds import is_withheld
 from reliability.results.result import Result, figure_of
@@ -50,7 +51,16 @@ def bulk_supply(feeders: Feeders, supply: Result) -> Floats:
             )
         row = 0 if bus is None else buses.find(bus, place)
         added[source] = _customer_outages(table.iloc[row])
-    return added * HOURS_PER_YEAR / supply.period_h
+    return added / _years_of(supply)
+
+
+def _years_of(supply: Result) -> float:
+    """The years of 8,760 h that a result stands for. A season has the risk of its whole year."""
+    is_one_level = supply.years is None and supply.period_h <= 1
+    if is_one_level or (supply.years and whole_years(supply.period_h) == supply.years):
+        # One level of load is taken to last all year, as in the textbooks' annualized indices.
+        return supply.period_h / HOURS_PER_YEAR
+    return required_years(supply.years, supply.period_h)
 
 
 def _customer_outages(bus: pd.Series) -> tuple[float, float]:

@@ -28,10 +28,12 @@ class Findings(NamedTuple):
 
 
 def cost_by_load(feeders: Feeders, by_node: Floats) -> Floats:
-    """By load point, for a year. It is NaN for a load without costs."""
+    """By load point, for a year. It is NaN for a load whose costs are not known."""
     loads = feeders.loads
     rate, hours, momentary = by_node[loads.node, :COUNTS].T
-    per_kw = (rate + momentary) * loads.cost_per_kw + hours * loads.cost_per_kwh
+    # Without a cost for each interruption, their number need not be known.
+    events = np.where(loads.cost_per_kw == 0, 0.0, rate + momentary)
+    per_kw = events * loads.cost_per_kw + hours * loads.cost_per_kwh
     # A load with a class has the cost that its damage function gave, in place of that.
     classed = loads.damage_class >= 0
     per_kw[classed] = by_node[loads.node[classed], COUNTS + loads.damage_class[classed]]
@@ -52,7 +54,8 @@ def customer_indices(
     interruptions = total(rate * loads.customers)
     customer_h = total(hours * loads.customers)
     eens = total(hours * loads.average_mw)
-    ecost = total(np.nan_to_num(cost_by_load(feeders, by_node)))
+    # A sum over only some of the loads would pass for the whole, so one unknown cost leaves none.
+    ecost = total(np.where(loads.average_mw > 0, cost_by_load(feeders, by_node), 0.0))
     ecost[np.bincount(group, loads.priced, groups) == 0] = np.nan
     # A group without customers or without interruptions has NaN for the ratios.
     with np.errstate(invalid="ignore", divide="ignore"):

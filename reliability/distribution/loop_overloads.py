@@ -9,9 +9,10 @@ import numpy as np
 from reliability.distribution.faults import Faults
 from reliability.distribution.graph import GROUND, edge_names, edges_on_loops, may_bind, own_load
 from reliability.distribution.meshes import Mesh, rate_and_hours
-from reliability.distribution.overloads import warn_of_peak
+from reliability.distribution.overloads import omit_peak
 from reliability.model.arrays import Floats
 from reliability.model.errors import quote_all
+from reliability.model.omissions import Omissions
 from reliability.model.radial import nearest
 
 # A maximum flow is exact only in whole numbers, so it is found in watts.
@@ -23,7 +24,7 @@ _SINK = "load"
 
 
 def shed_on_loops(
-    mesh: Mesh, faults: Faults, of_sources: Floats, notes: list[str]
+    mesh: Mesh, faults: Faults, of_sources: Floats, notes: list[str], omissions: Omissions
 ) -> tuple[Floats, Floats]:
     """What is shed with nothing out, and while one segment or source is out.
 
@@ -57,7 +58,7 @@ def shed_on_loops(
     if flows.limits_at_peak:
         labels = edge_names(feeders)
         names = quote_all(labels[edge] for edge in sorted(flows.limits_at_peak))
-        warn_of_peak(f"{names} with a parallel path out", notes)
+        omit_peak(f"{names} with a parallel path out", notes, omissions)
     return always, added
 
 
@@ -69,7 +70,7 @@ class _Bottleneck(NamedTuple):
 
 
 class _LoopFlows:
-    """The flows on the mesh. ``limits_at_peak`` gathers the edges that only the peak has overloaded."""
+    """The flows on the mesh. ``limits_at_peak`` gathers the edges that a varying load overloads."""
 
     def __init__(self, mesh: Mesh, capacity_mw: Floats) -> None:
         self._mesh = mesh
@@ -96,7 +97,8 @@ class _LoopFlows:
         share = np.zeros(len(self._home))
         if always := self._bottleneck(usable, self._average_mw):
             share[always.nodes] = always.share
-        elif at_peak := self._bottleneck(usable, self._peak_mw):
+        at_peak = self._bottleneck(usable, self._peak_mw)
+        if at_peak and (self._peak_mw > self._average_mw)[at_peak.nodes].any():
             behind = set(at_peak.nodes)
             for edge in usable:
                 if (edges.one[edge] in behind) != (edges.other[edge] in behind):

@@ -1,7 +1,7 @@
 """Load that the closed components or the main sources of radial feeders cannot carry.
 
 Only an average and a peak are known of each load. What the average exceeds is lost for certain, and is
-shed in even shares behind the limit. How long a peak exceeds a limit is not known, so that only warns.
+shed in even shares behind the limit. How long a peak exceeds a limit is not known, so that is refused.
 """
 
 import numpy as np
@@ -16,11 +16,12 @@ from reliability.distribution.graph import (
 )
 from reliability.distribution.tolerances import ROUNDING_MW
 from reliability.model.arrays import Floats
-from reliability.model.errors import quote_all, warn
+from reliability.model.errors import quote_all
 from reliability.model.feeders import Feeders
+from reliability.model.omissions import Omissions
 
 
-def shed_always(feeders: Feeders, graph: Graph, notes: list[str]) -> Floats:
+def shed_always(feeders: Feeders, graph: Graph, notes: list[str], omissions: Omissions) -> Floats:
     """By node, the share of its load that is shed with nothing out."""
     trees = graph.trees
     if not may_bind(graph.edges.capacity_mw, trees):
@@ -29,7 +30,8 @@ def shed_always(feeders: Feeders, graph: Graph, notes: list[str]) -> Floats:
     capacity_mw = graph.edges.capacity_mw[supply]
     _, average_mw, peak_mw = load_below(trees).T
     always = average_mw > capacity_mw + ROUNDING_MW
-    only_at_peak = (peak_mw > capacity_mw + ROUNDING_MW) & ~always
+    # The average gives the whole loss only if the load is steady. One that varies may lose much more.
+    at_peak = peak_mw > np.maximum(capacity_mw, average_mw) + ROUNDING_MW
 
     own_mw = np.diff(trees.sums[:, AVERAGE_MW])
     served = np.ones(len(feeders.root))
@@ -46,14 +48,17 @@ def shed_always(feeders: Feeders, graph: Graph, notes: list[str]) -> Floats:
         notes.append(
             f"The average load exceeds the capacity_mw of {names}, so the excess is shed all year."
         )
-    if only_at_peak.any():
-        warn_of_peak(quote_all(labels[edge] for edge in supply[only_at_peak]), notes)
+    if at_peak.any():
+        omit_peak(quote_all(labels[edge] for edge in supply[at_peak]), notes, omissions)
     return 1 - served
 
 
-def warn_of_peak(names: str, notes: list[str]) -> None:
-    """Note that some limits are exceeded only at the peak."""
-    notes.append(
-        f"The sum of the peak loads exceeds the capacity_mw of {names}; what that sheds is not counted."
+def omit_peak(names: str, notes: list[str], omissions: Omissions) -> None:
+    """Note that some limits are exceeded at the peak, for a time that is not known."""
+    cause = f"sum of the peak loads exceeds the capacity_mw of {names}"
+    notes.append(f"The {cause}; what that sheds is not counted.")
+    omissions.add(
+        "peak overloads",
+        f"the {cause}, and for how long is not known. If the peaks do not come together, give each "
+        "load's part of the common peak as peak_mw; if the overload is borne, give the emergency rating",
     )
-    warn(notes[-1])

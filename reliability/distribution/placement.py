@@ -11,12 +11,13 @@ from reliability.distribution.assessment import assess
 from reliability.distribution.faults import segment_of
 from reliability.distribution.result import DistributionResult
 from reliability.distribution.traces import feeder_of
-from reliability.model.arguments import Label
+from reliability.model.arguments import Label, one_or_more
 from reliability.model.distribution_system import DistributionSystem, feeders_of
 from reliability.model.errors import InputError, choice, quote
 from reliability.model.feeder_tables import FIRST_DEVICE, FUSE, KINDS, LINE
 from reliability.model.feeders import Feeders
 from reliability.model.input_table import Names
+from reliability.model.omissions import LeaveOut
 from reliability.model.radial import depth_of, nearest
 from reliability.runtime.executors import progress_bar
 
@@ -37,6 +38,7 @@ def place_generator(
     energy_mwh: float = np.inf,
     availability: float = 1.0,
     switching_h: float = 0.0,
+    leave_out: LeaveOut = (),
 ) -> pd.DataFrame:
     """The nodes for a generator or a battery, best first.
 
@@ -56,6 +58,8 @@ def place_generator(
         The chance that it works when it is needed.
     switching_h : float, default 0
         The hours from a fault until it can feed.
+    leave_out : list of str, optional
+        As for :func:`assess`.
 
     Returns
     -------
@@ -94,7 +98,9 @@ def place_generator(
         }
         return grid.replace(sources=_with_row(grid.sources, source))
 
-    return _ranking(grid, index, sites, map(with_generator, sites), by_default=nodes is None)
+    return _ranking(
+        grid, index, sites, map(with_generator, sites), leave_out, by_default=nodes is None
+    )
 
 
 def place_switch(
@@ -104,6 +110,7 @@ def place_switch(
     components: Iterable[Label] | None = None,
     switching_h: float = 1.0,
     kind: str = "switch",
+    leave_out: LeaveOut = (),
 ) -> pd.DataFrame:
     """The ends of components for a device that never fails, best first.
 
@@ -119,6 +126,8 @@ def place_switch(
         The hours from a fault until it can be operated.
     kind : {"switch", "breaker", "recloser", "fuse"}, default "switch"
         The kind of device.
+    leave_out : list of str, optional
+        As for :func:`assess`.
 
     Returns
     -------
@@ -161,7 +170,9 @@ def place_switch(
         device = _device(kind, table[column][row], _NEW, switching_h)
         return grid.replace(components=_with_row(moved, device))
 
-    return _ranking(grid, index, sites, map(with_switch, sites), by_default=components is None)
+    return _ranking(
+        grid, index, sites, map(with_switch, sites), leave_out, by_default=components is None
+    )
 
 
 def place_tie(
@@ -171,6 +182,7 @@ def place_tie(
     pairs: Iterable[Sequence[Label]] | None = None,
     switching_h: float = 1.0,
     capacity_mw: float = np.inf,
+    leave_out: LeaveOut = (),
 ) -> pd.DataFrame:
     """The pairs of nodes for an open tie, best first.
 
@@ -186,6 +198,8 @@ def place_tie(
         The hours from a fault until it can be closed.
     capacity_mw : float, default inf
         The most peak load that it can carry, in MW.
+    leave_out : list of str, optional
+        As for :func:`assess`.
 
     Returns
     -------
@@ -220,7 +234,7 @@ def place_tie(
         tie |= {"normally_open": True, "capacity_mw": capacity_mw}
         return grid.replace(components=_with_row(grid.components, tie))
 
-    return _ranking(grid, index, sites, map(with_tie, sites), by_default=pairs is None)
+    return _ranking(grid, index, sites, map(with_tie, sites), leave_out, by_default=pairs is None)
 
 
 def _far_ends(feeders: Feeders) -> list[Label]:
@@ -254,6 +268,7 @@ def _ranking(
     index: str,
     sites: pd.Index,
     candidates: Iterable[DistributionSystem],
+    leave_out: LeaveOut,
     by_default: bool,
 ) -> pd.DataFrame:
     """Assess the system that each site gives, and sort the sites by their gain."""
@@ -266,11 +281,15 @@ def _ranking(
             return result.cemi(int(cemi[1]))
         return float(getattr(result, index))
 
-    before = value_of(assess(grid))
-    if index == "ecost" and np.isnan(before):
+    leave_out = [str(kind) for kind in one_or_more(leave_out)]
+    result = assess(grid, leave_out=leave_out)
+    before = value_of(result)
+    if index == "ecost" and not feeders_of(grid).loads.priced.any():
         raise InputError(
             "a ranking by cost needs cost_per_kw, cost_per_kwh or damage", table="loads"
         )
+    if np.isnan(before) and result.notes:
+        raise InputError(f"index: {index} has no value to rank by. {' '.join(result.notes)}")
     if by_default and len(sites) * len(feeders_of(grid).live) > _MAX_WORK:
         raise InputError(
             f"{len(sites):,} candidates times the size of the system "
@@ -279,7 +298,7 @@ def _ranking(
     rows = []
     with progress_bar("candidates", len(sites), "") as bar:
         for candidate in candidates:
-            result = assess(candidate)
+            result = assess(candidate, leave_out=leave_out)
             row = {name: getattr(result, name) for name in _INDICES}
             row[index] = value_of(result)
             rows.append(row)

@@ -35,7 +35,7 @@ _HIGHEST_PROBABILITY = 1 - 1e-7
 class DistributionResult(Result):
     """The indices of a distribution system, with tables that break them down.
 
-    It is made by :func:`assess`. ``ecost`` is of the loads that have costs, or NaN if none has. Planned
+    It is made by :func:`assess`. ``ecost`` is NaN unless every load has costs. Planned
     work is in none of the indices but ``planned_saifi``, ``planned_saidi`` and ``planned_eens``.
 
     Parameters

@@ -65,6 +65,7 @@ class Feeders:
     loads: Loads
     sources: Sources
     coordinates: Floats | None
+    tables: dict[str, Table]
 
     def by_node(self, of_component: NDArray[_Value], at_root: float) -> NDArray[_Value]:
         """For each node, a value of the component that leads down to it."""
@@ -132,6 +133,7 @@ def read_feeders(tables: dict[str, Table]) -> Feeders:
         loads=read_loads(loads, load_node, damage),
         sources=sources,
         coordinates=coordinates,
+        tables=tables,
     )
 
 

@@ -103,13 +103,14 @@ def two_loads(switching_h=1, **columns):
     return DistributionSystem(components, loads, [GRID])
 
 
-def test_a_cost_of_only_some_loads_says_so():
-    with pytest.warns(ReliabilityWarning, match="ecost leaves out the loads 'B'"):
+def test_the_cost_of_only_some_loads_is_no_total():
+    with pytest.warns(ReliabilityWarning, match="no total, as the loads 'B'"):
         result = distribution.assess(two_loads(cost_per_kwh=[2, None]))
-    assert result.ecost == pytest.approx(500 * 2 * 0.6)
+    assert np.isnan(result.ecost)
+    assert result.load_points["ecost"]["A"] == pytest.approx(500 * 2 * 0.6)
     assert "'B'" in result.notes[-1]
     assert result.load_points["ecost"].isna().tolist() == [False, True]
-    assert distribution.assess(two_loads(cost_per_kwh=[2, 0])).ecost == pytest.approx(result.ecost)
+    assert distribution.assess(two_loads(cost_per_kwh=[2, 0])).ecost == pytest.approx(500 * 2 * 0.6)
     assert np.isnan(distribution.assess(two_loads(cost_per_kwh=None)).ecost)
 
 
