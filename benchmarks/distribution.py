@@ -49,8 +49,8 @@ def script(sections):
     """A main line with a fused lateral on each section."""
     yield "New Circuit.c bus1=m0"
     for i in range(1, sections + 1):
-        yield f"New Line.m{i} m{i // 2} m{i} length=0.01 pctperm=100"
-        yield f"New Line.t{i} m{i} t{i} length=0.4 pctperm=100"
+        yield f"New Line.m{i} m{i // 2} m{i} length=0.01 faultrate=0.1 pctperm=100"
+        yield f"New Line.t{i} m{i} t{i} length=0.4 faultrate=0.1 pctperm=100"
         yield f"New Fuse.f{i} MonitoredObj=Line.t{i}"
         yield f"New Load.p{i} bus1=t{i} kW=0.1 NumCust=5"
     yield from ("New Relay.r MonitoredObj=Line.m1", "New EnergyMeter.e Line.m1", "Solve")

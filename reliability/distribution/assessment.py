@@ -48,8 +48,8 @@ def assess(
     momentary_h : float, default 5 / 60
         An interruption of at most this many hours counts in MAIFI-E and in the cost, and in nothing else.
     leave_out : list of str, optional
-        What the study may do without, where it would otherwise refuse: "peak overloads", the load shed
-        where the peak exceeds a capacity; "better plans" of restoration than the search has found.
+        What the study may do without, where it would otherwise refuse: "peak_overloads", the load shed
+        where the peak exceeds a capacity; "better_plans" of restoration than the search has found.
 
     Returns
     -------
@@ -79,7 +79,7 @@ def assess(
     """
     feeders = feeders_of(grid)
     refuse_unused_input(feeders)
-    omissions = Omissions("the feeders", leave_out, ("peak overloads", "better plans"))
+    omissions = Omissions("the feeders", leave_out, ("peak_overloads", "better_plans"))
     study = FaultStudy(feeders, number(momentary_h, "momentary_h"))
     notes = []
     if study.mesh:
@@ -203,7 +203,7 @@ def _note_searches(
         eens = sum(by_node[loads.node, 1] @ loads.average_mw for by_node in levels.values())
         if WITHIN_A_TWENTIETH.leaves_open(eens, eens - study.doubt_mwh, eens):
             omissions.add(
-                "better plans",
+                "better_plans",
                 f"the {cause}, so the EENS may be from {max(eens - study.doubt_mwh, 0):.3g} to "
                 f"{eens:.3g} MWh; keep only the ties and sources that would be used",
             )

@@ -58,7 +58,7 @@ def omit_peak(names: str, notes: list[str], omissions: Omissions) -> None:
     cause = f"sum of the peak loads exceeds the capacity_mw of {names}"
     notes.append(f"The {cause}; what that sheds is not counted.")
     omissions.add(
-        "peak overloads",
+        "peak_overloads",
         f"the {cause}, and for how long is not known. If the peaks do not come together, give each "
         "load's part of the common peak as peak_mw; if the overload is borne, give the emergency rating",
     )

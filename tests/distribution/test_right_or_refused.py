@@ -24,11 +24,11 @@ def one_line(line=(), load=(), source=()):
 def test_a_peak_above_a_rating_sheds_load_for_a_time_that_is_not_known(capacity_mw, always_mw):
     grid = one_line({"capacity_mw": capacity_mw}, {"peak_mw": 4})
     for study in (distribution.assess, distribution.place_switch):
-        with pytest.raises(InputError, match=r"'line s-a'(.|\n)*leave_out=\['peak overloads'\]"):
+        with pytest.raises(InputError, match=r"'line s-a'(.|\n)*leave_out=\['peak_overloads'\]"):
             study(grid)
     eens = 0.4 * 2 + always_mw * (8760 - 0.4)
-    assert distribution.assess(grid, leave_out=["peak overloads"]).eens == pytest.approx(eens)
-    places = distribution.place_switch(grid, "eens", leave_out=["peak overloads"])
+    assert distribution.assess(grid, leave_out=["peak_overloads"]).eens == pytest.approx(eens)
+    places = distribution.place_switch(grid, "eens", leave_out=["peak_overloads"])
     assert places["eens"].tolist() == pytest.approx([eens, eens])
     assert distribution.assess(one_line({"capacity_mw": 4}, {"peak_mw": 4})).eens == pytest.approx(
         0.8
@@ -43,7 +43,7 @@ def test_a_peak_that_one_of_two_transformers_cannot_carry_is_refused():
             part("transformer", f"h{side}", f"l{side}", 0.1, capacity_mw=3),
             part("breaker", f"l{side}", "a"),
         ]
-    with pytest.raises(InputError, match="peak overloads.*with a parallel path out"):
+    with pytest.raises(InputError, match="peak_overloads.*with a parallel path out"):
         distribution.assess(DistributionSystem(parts, [LOAD | {"peak_mw": 4}], [MAIN]))
 
 
@@ -78,9 +78,9 @@ def test_a_search_that_leaves_the_energy_open_gives_no_figures_unasked():
     spare = {"node": "a", "kind": "generator", "capacity_mw": 1, "availability": 0.1}
     parts = [part("line", "s", "m", 0.1), part("switch", "m", "a")]
     grid = DistributionSystem(parts, [LOAD], [MAIN, *(spare | {"name": n} for n in range(14))])
-    with pytest.raises(InputError, match=r"EENS may be from(.|\n)*\['better plans'\]"):
+    with pytest.raises(InputError, match=r"EENS may be from(.|\n)*\['better_plans'\]"):
         distribution.assess(grid)
-    result = distribution.assess(grid, leave_out=["better plans"])
+    result = distribution.assess(grid, leave_out=["better_plans"])
     assert result.bounds("eens")[0] < 0.95 * result.eens
 
 

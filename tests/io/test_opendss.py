@@ -39,7 +39,7 @@ def test_saifi_equals_that_of_relcalc(tmp_path, seed):
     for line in (HEAD + text).splitlines():
         peer.Text.Command(line)
     peer.Meters.First()
-    grid = read(tmp_path, text, leave_out=["temporary faults"])
+    grid = read(tmp_path, text, leave_out=["temporary_faults"])
     assert distribution.assess(grid).saifi == pytest.approx(peer.Meters.SAIFI())
 
 
@@ -210,9 +210,9 @@ def test_fused_laterals_of_one_phase_each_fail_apart(tmp_path):
 
 def test_a_load_across_two_laterals_makes_them_one_supply(tmp_path):
     text = LATERALS + "New Load.both bus1=b2.1.2 phases=1 conn=delta kW=1"
-    with pytest.raises(InputError, match="single-phase switching: 'Fuse.f1'"):
+    with pytest.raises(InputError, match="single_phase_switching: 'Fuse.f1'"):
         read(tmp_path, text, defaults=QUICK)
-    result = distribution.assess(read(tmp_path, text, leave_out=["single-phase switching"]))
+    result = distribution.assess(read(tmp_path, text, leave_out=["single_phase_switching"]))
     assert result.load_points["failure_rate_per_yr"]["both"] == pytest.approx(3.1)
 
 
@@ -321,12 +321,12 @@ SOUND = "New Line.a b0 b1 faultrate=0.3 pctperm=100\nNew Load.p bus1=b1 kW=10\n"
     [
         ("generators", "New Generator.g bus1=b1"),
         ("generators", "New PVSystem.g bus1=b1\n~ ControlMode=GFM"),
-        ("induction machines", "New IndMach012.m bus1=b1"),
+        ("induction_machines", "New IndMach012.m bus1=b1"),
         ("commands", "AllocateLoads"),
-        ("load growth", "Set year=5"),
-        ("load shapes", "New Loadshape.s npts=2 csvfile=missing.csv\nEdit Load.p yearly=s"),
-        ("disabled lines", "New Line.b b1 b2 faultrate=0\nNew Line.tie b2 b0 enabled=no"),
-        ("faults of lines without a rate", "New Line.b b1 b2"),
+        ("load_growth", "Set year=5"),
+        ("load_shapes", "New Loadshape.s npts=2 csvfile=missing.csv\nEdit Load.p yearly=s"),
+        ("disabled_lines", "New Line.b b1 b2 faultrate=0\nNew Line.tie b2 b0 enabled=no"),
+        ("missing_fault_rates", "New Line.b b1 b2"),
     ],
 )
 def test_what_could_change_the_shortfall_is_left_out_only_by_name(tmp_path, kind, text):
@@ -344,9 +344,9 @@ def test_solar_that_follows_the_grid_stops_with_it_and_changes_nothing(tmp_path)
 
 def test_a_rate_per_mile_on_a_length_in_feet_is_refused(tmp_path):
     text = "New Line.a b0 b1 length=5280 units=ft faultrate=0.1\nNew Load.p bus1=b1"
-    with pytest.raises(InputError, match="implausible fault rates: 'Line.a'"):
+    with pytest.raises(InputError, match="implausible_fault_rates: 'Line.a'"):
         read(tmp_path, text, defaults=PER_KM)
-    grid = read(tmp_path, text, defaults=PER_KM, leave_out=["implausible fault rates"])
+    grid = read(tmp_path, text, defaults=PER_KM, leave_out=["implausible_fault_rates"])
     assert distribution.assess(grid).saifi == pytest.approx(0.1609344)
 
 
@@ -402,7 +402,7 @@ def test_a_recloser_below_a_loop_saves_fuses_and_one_on_it_is_named(tmp_path):
     above = "New Line.top b0 top faultrate=0\nNew Recloser.top MonitoredObj=Line.top"
     above += "\nNew Line.c top b4 faultrate=1 pctperm=20\nNew Fuse.c MonitoredObj=Line.c"
     text = above + text.format("Relay", "Recloser").replace("b0 b1", "top b1")
-    with pytest.raises(InputError, match="fuse saving.*'Recloser.top'"):
+    with pytest.raises(InputError, match="fuse_saving.*'Recloser.top'"):
         read(tmp_path, text, defaults=QUICK)
 
 

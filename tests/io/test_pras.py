@@ -137,10 +137,10 @@ def exact_mwh(system):
 def test_a_line_that_fails_most_at_the_peak_is_not_given_its_mean_rate_unasked(tmp_path):
     case = behind_a_line(failureprobability=[[0], [0], [0.3]], repairprobability=0.5)
     with pytest.raises(
-        rel.InputError, match=r"'L' among the lines(.|\n)*\['varying outage rates'\]"
+        rel.InputError, match=r"'L' among the lines(.|\n)*\['varying_outage_rates'\]"
     ):
         read(tmp_path, **case)
-    system = read(tmp_path, options={"leave_out": ["varying outage rates"]}, **case)
+    system = read(tmp_path, options={"leave_out": ["varying_outage_rates"]}, **case)
     assert exact_mwh(system) == pytest.approx(0.1 * 70)
     with pytest.raises(rel.InputError, match="leave_out: 'lines' is not one of"):
         read(tmp_path, options={"leave_out": ["lines"]}, **case)
@@ -157,7 +157,7 @@ def test_chances_that_vary_but_keep_the_outage_rate_change_no_energy_without_sto
     )
     with pytest.warns(rel.ReliabilityWarning, match="only on frequencies"):
         assert exact_mwh(read(tmp_path, **case)) == pytest.approx(0.1 * 70)
-    with pytest.raises(rel.InputError, match="varying repair times: 'L'"):
+    with pytest.raises(rel.InputError, match="varying_repair_times: 'L'"):
         read(tmp_path, storages=in_a("S", **STORE), **case)
 
 
@@ -168,14 +168,14 @@ RESPONSE = {"borrowcapacity": 4, "paybackcapacity": 4, "energycapacity": 9}
 @pytest.mark.parametrize(
     ("kind", "group", "series"),
     [
-        ("varying efficiencies", "storages", STORE | {"chargeefficiency": [[1], [0.5]]}),
-        ("varying outage rates", "storages", STORE | {"failureprobability": [[0], [0.5]]}),
+        ("varying_efficiencies", "storages", STORE | {"chargeefficiency": [[1], [0.5]]}),
+        ("varying_outage_rates", "storages", STORE | {"failureprobability": [[0], [0.5]]}),
         (
-            "varying payback periods",
+            "varying_payback_periods",
             "demandresponses",
             RESPONSE | {"allowablepaybackperiod": [[1], [2]]},
         ),
-        ("unknown groups", "electrolysers", {"capacity": 5}),
+        ("unknown_groups", "electrolysers", {"capacity": 5}),
     ],
 )
 def test_what_could_change_the_shortfall_is_left_out_only_by_name(tmp_path, kind, group, series):

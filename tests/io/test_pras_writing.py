@@ -160,10 +160,10 @@ def test_the_gap_between_two_seasons_is_named(tmp_path):
 def test_a_store_that_starts_with_energy_is_written_empty_only_by_consent(tmp_path):
     store = {"power_mw": 1, "energy_mwh": 2}
     system = rel.System([rel.Unit(10, 0.1, 10)], [5] * 24, storage=[store])
-    with pytest.raises(rel.InputError, match=r"each store empty(.|\n)*\['stored energy'\]"):
+    with pytest.raises(rel.InputError, match=r"each store empty(.|\n)*\['stored_energy'\]"):
         rel.io.write_pras(system, tmp_path / "case.pras")
     assert not list(tmp_path.iterdir())
-    rel.io.write_pras(system, tmp_path / "case.pras", leave_out=["stored energy"])
+    rel.io.write_pras(system, tmp_path / "case.pras", leave_out=["stored_energy"])
     assert rel.io.read_pras(tmp_path / "case.pras").storage["initial_mwh"].tolist() == [0]
 
 

@@ -168,7 +168,7 @@ class Circuit:
         names = [n for n, own in self._disabled_lines.items() if own <= buses and own not in joined]
         if names:
             self._omissions.add(
-                "disabled lines",
+                "disabled_lines",
                 f"{quote_all(names)} may be ties; for each that is, add to the script such as "
                 f"`Enable {names[0]}` and `Open {names[0]} 1`",
             )
@@ -293,7 +293,7 @@ class Circuit:
         status = self._value("status")
         if status == "variable":
             kw *= self._script.load_factor
-        if status == "fixed" or self._omissions.allows("load shapes"):
+        if status == "fixed" or self._omissions.allows("load_shapes"):
             return kw, kw
         shape = self._shape(self._value("yearly") or self._value("daily"))
         if shape is None:
@@ -309,7 +309,7 @@ class Circuit:
             except (InputError, self._dss.DSSException) as error:
                 cause = " ".join(str(error.args[-1]).split())
                 self._omissions.add(
-                    "load shapes",
+                    "load_shapes",
                     f"{name!r} cannot be read ({cause}); without shapes, a load's kW is its average",
                 )
         return self._shapes[name]

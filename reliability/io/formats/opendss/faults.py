@@ -70,7 +70,7 @@ class FaultRates:
         is_stated = "faultrate" in data.stated
         if is_stated and kind == "line" and _is_implausible(data):
             self._implausible.append(name)
-            is_stated = not self._omissions.allows("implausible fault rates")
+            is_stated = not self._omissions.allows("implausible_fault_rates")
         if is_stated:
             return rate * share, rate * (1 - share)
 
@@ -95,13 +95,13 @@ class FaultRates:
         """Name all the elements that lack data."""
         if names := self._implausible:
             self._omissions.add(
-                "implausible fault rates",
+                "implausible_fault_rates",
                 f"{quote_all(names)} would have over {_MOST_PER_KM_YR} faults a km and year, as faultrate "
                 "is for each unit of a line's own length; correct it, or leave it to defaults",
             )
         if names := self._without_rate:
             self._omissions.add(
-                "faults of lines without a rate",
+                "missing_fault_rates",
                 f"{quote_all(names)} state no faultrate, and OpenDSS's 0.1 a year for each mile or foot "
                 f"is only a placeholder; give {_RATES}",
             )

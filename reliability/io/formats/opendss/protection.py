@@ -21,7 +21,7 @@ def settle_fuse_saving(components: pd.DataFrame, feeders: Feeders, omissions: Om
     components.loc[on_mesh, "fuse_saving"] = False
     if (_not_reclosed(components, feeders) != before).any():
         names = quote_all(components["name"][on_mesh])
-        omissions.add("fuse saving", f"it is not modelled for {names}, on or above a closed loop")
+        omissions.add("fuse_saving", f"it is not modelled for {names}, on or above a closed loop")
 
 
 def settle_single_phases(
@@ -38,7 +38,7 @@ def settle_single_phases(
                 names.append(name)
     if names:
         omissions.add(
-            "single-phase switching",
+            "single_phase_switching",
             f"{quote_all(names)} would open together with the other phases of their supply, and so "
             "interrupt loads of one phase that a fault on another does not reach",
         )
@@ -74,7 +74,7 @@ def warn_of_temporary_faults(components: pd.DataFrame, feeders: Feeders, source:
         warn(
             f"{source}: no recloser clears the temporary faults of {quote_all(names, 4)}, so they "
             "interrupt for the switching_h of their fuse or breaker. OpenDSS's RelCalc does not count "
-            "them; for its figures give leave_out=['temporary faults']"
+            "them; for its figures give leave_out=['temporary_faults']"
         )
 
 

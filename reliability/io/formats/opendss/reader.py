@@ -41,8 +41,8 @@ _DEFAULT_COLUMNS = (
 )
 _KINDS = (
     *OMISSIONS,
-    *("faults of lines without a rate", "implausible fault rates", "temporary faults", "switching"),
-    *("fuse saving", "single-phase switching", "disabled lines", "load shapes", "ratings"),
+    *("missing_fault_rates", "implausible_fault_rates", "temporary_faults", "switching"),
+    *("fuse_saving", "single_phase_switching", "disabled_lines", "load_shapes", "ratings"),
 )
 
 
@@ -70,7 +70,7 @@ def read_opendss(
     length_unit : {"km", "m", "mi", "kft", "ft", "in", "cm", "mm"}, optional
         The unit of the lengths for which neither the line nor its linecode states one.
     leave_out : list of str, optional
-        The kinds of part to do without, by the names that the error shows. With "temporary faults", the
+        The kinds of part to do without, by the names that the error shows. With "temporary_faults", the
         SAIFI is that of OpenDSS's ``RelCalc``.
 
     Returns
@@ -142,7 +142,7 @@ def read_opendss(
         components["capacity_mw"] = capacities_mw(
             components, feeders, elements, circuit.source_kv(), _power_factor(loads)
         )
-    if omissions.allows("temporary faults"):
+    if omissions.allows("temporary_faults"):
         components["temporary_rate_per_yr"] = 0.0
     settle_fuse_saving(components, feeders, omissions)
     settle_single_phases(ganged, loads, feeders, omissions)

@@ -37,8 +37,8 @@ _PASSED = {
 _OMITTED = {
     "generator": "generators",
     "storage": "storage",
-    "indmach012": "induction machines",
-    "upfc": "flow controllers",
+    "indmach012": "induction_machines",
+    "upfc": "flow_controllers",
 }
 # These follow the grid's voltage, and so stop when it does, unless they are told to form it.
 _FOLLOWING = {"pvsystem", "windgen", "isource"}
@@ -54,10 +54,10 @@ _AS_SOURCES = "are not read; to let them feed an island, add them to the sources
 OMISSIONS = {
     "generators": _AS_SOURCES,
     "storage": _AS_SOURCES,
-    "induction machines": "are not read; state them as loads",
-    "flow controllers": "are not read; state them as lines",
+    "induction_machines": "are not read; state them as loads",
+    "flow_controllers": "are not read; state them as lines",
     "commands": "would change the circuit, but are not run; read what `Save circuit` writes after them",
-    "load growth": "is not applied; give loadmult in its place",
+    "load_growth": "is not applied; give loadmult in its place",
 }
 _ARRAY_FILE = re.compile(r"""(?i)([(\[{]\s*(?:sng|dbl)?file\s*=\s*)("[^"]*"|[^\s,)\]}]+)""")
 _MAX_DEPTH = 50
@@ -209,9 +209,9 @@ class Script:
             self._activate(value)
             self._pass(f"edit {quote(self._element())}", [])
         elif option == "year" and value == "0":
-            self._omitted.pop("load growth", None)
+            self._omitted.pop("load_growth", None)
         elif option == "year":
-            self._omitted["load growth"] = [f"year={value}"]
+            self._omitted["load_growth"] = [f"year={value}"]
 
     def _read_coordinates(self, name: str, latitude_first: bool) -> None:
         """They serve only for drawing, so a fault in them does not stop a study."""

@@ -97,7 +97,7 @@ def _note_omissions(parts: Checked, omissions: Omissions) -> None:
     if (storage := parts.storage) and np.isnan(storage.initial_mwh).any():
         names = quote_all(np.array(_texts(storage.names))[np.isnan(storage.initial_mwh)])
         omissions.add(
-            "stored energy",
+            "stored_energy",
             f"PRAS starts each store empty, but here {names} start with what the repeating period "
             "leaves in them; to compare, give them an initial_mwh of 0",
         )

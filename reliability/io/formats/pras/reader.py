@@ -42,8 +42,8 @@ _CORE = {
     "region2": "to_bus",
 }
 _KINDS = (
-    *("varying outage rates", "varying repair times", "varying efficiencies"),
-    *("varying payback periods", "borrowed load", "unknown groups"),
+    *("varying_outage_rates", "varying_repair_times", "varying_efficiencies"),
+    *("varying_payback_periods", "borrowed_load", "unknown_groups"),
 )
 # Probabilities that are the same may differ by this through the rounding of floats.
 _ROUNDING = 1e-12
@@ -246,7 +246,7 @@ class _Reader:
         unknown = sorted(set(self.file) - _GROUPS)
         # Resources have a table of their members. Whatever has none is a remark on the file.
         resources = [name for name in unknown if f"{name}/_core" in self.file]
-        self.omit("unknown groups", resources, "are not read")
+        self.omit("unknown_groups", resources, "are not read")
         self.left.note("groups that are not known", [n for n in unknown if n not in resources])
         return self.tables
 
@@ -297,7 +297,7 @@ class _Reader:
         varying = varies(values)
         which = self.core(group)["name"][varying]
         cause = f"vary in {group}/{name}, of which only the mean can be held"
-        self.omit("varying efficiencies", which, cause)
+        self.omit("varying_efficiencies", which, cause)
         return np.asarray(np.where(varying, values.mean(axis=0), values[0]))
 
     def outages(self, group: str) -> tuple[pd.DataFrame, Floats]:
@@ -311,7 +311,7 @@ class _Reader:
         inexact = table["name"][~is_exact]
         if {"storages", "generatorstorages", "demandresponses"} & {*self.present}:
             cause = f"vary in {group}/repairprobability, of which only the mean can be held"
-            self.omit("varying repair times", inexact, cause)
+            self.omit("varying_repair_times", inexact, cause)
         else:
             # Without stores, the shortfall in a step depends only on the outage rates in that step.
             what = f"the variation in {group}/repairprobability, which bears only on frequencies"
@@ -331,7 +331,7 @@ class _Reader:
             f"among the {group} have chances of failure or repair that vary. Only their mean outage "
             "rate can be held, which hides the risk if they fail most when they are needed most"
         )
-        self.omit("varying outage rates", names, cause)
+        self.omit("varying_outage_rates", names, cause)
 
     def read_generators(self) -> None:
         units, rate = self.outages("generators")
@@ -397,7 +397,7 @@ class _Reader:
         longest = period.max(axis=0)
         allowed = period > 0
         which = table["name"][(allowed & (period != longest)).any(axis=0)]
-        self.omit("varying payback periods", which, "have several; only the longest can be held")
+        self.omit("varying_payback_periods", which, "have several; only the longest can be held")
         limits = {
             "power_mw": np.where(allowed, self.series(group, "borrowcapacity", self.mw), 0.0),
             "payback_mw": self.series(group, "paybackcapacity", self.mw),
@@ -406,7 +406,7 @@ class _Reader:
         for column, values in limits.items():
             table[column] = self.limit(f"shiftable_{column}", table["name"], values)
         borrowed = table["name"][self.at_start(group, "initialborrowedload") > 0]
-        self.omit("borrowed load", borrowed, "start with load to pay back, which is not modelled")
+        self.omit("borrowed_load", borrowed, "start with load to pay back, which is not modelled")
         # The specification spells this with underscores, and PRAS itself without.
         interest = "borrowed_energy_interest"
         if interest not in self.file[group]:

@@ -35,7 +35,7 @@ def write_pras(system: System, path: PathLike, *, leave_out: LeaveOut = ()) -> N
     path : str or path
         The file. An earlier one is replaced.
     leave_out : list of str, optional
-        What to write the file without: "reactances" of a network with loops, or the "stored energy" that
+        What to write the file without: "reactances" of a network with loops, or the "stored_energy" that
         stores with no ``initial_mwh`` start with.
 
     Raises
@@ -62,7 +62,7 @@ def write_pras(system: System, path: PathLike, *, leave_out: LeaveOut = ()) -> N
     """
     h5py = extra("h5py", "hdf5")
     left = LeftOut(path)
-    omissions = Omissions(path, leave_out, ("reactances", "stored energy"))
+    omissions = Omissions(path, leave_out, ("reactances", "stored_energy"))
     groups = groups_of(system, left, omissions)
     omissions.refuse("write_pras")
     attributes = _time_attributes(arrays_of(system).timeline, left)
