@@ -68,9 +68,10 @@ def main():
     )
 
     script = str(Path(sys.executable).with_name("reliability"))
-    ours = np.median([first_run_seconds(script, "assess", "ieee_rts") for _ in range(7)])
+    words = ("assess", "ieee_rts", "--method", "generation")
+    ours = np.median([first_run_seconds(script, *words) for _ in range(7)])
     peer = np.median([first_run_seconds(sys.executable, "-c", "import pandas") for _ in range(7)])
-    print(f"reliability assess ieee_rts: {ours / peer:.3g} times importing pandas")
+    print(f"reliability assess ieee_rts on one bus: {ours / peer:.3g} times importing pandas")
 
 
 if __name__ == "__main__":

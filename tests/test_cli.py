@@ -23,9 +23,9 @@ def case(tmp_path):
 
 
 def test_a_bundled_case_as_json(capsys):
-    assert main(["assess", "ieee_rts", "--json"]) == 0
+    assert main(["assess", "ieee_rts", "--method", "generation", "--json"]) == 0
     hlole = digits("9.3941754894548")
-    expected = {"value": hlole, "lower": hlole, "upper": hlole, "unit": "h"}
+    expected = {"value": hlole, "lower": hlole, "upper": hlole, "unit": "h", "period": "per year"}
     assert json.loads(capsys.readouterr().out)["hlole"] == expected
 
 
@@ -65,7 +65,7 @@ def test_an_unknown_case_lists_the_bundled_ones(capsys):
 def test_a_small_case_loads_no_heavy_library(tmp_path):
     script = (
         "import sys, reliability; assert 'pandas' not in sys.modules;"
-        "from reliability.cli import main; main(['assess', 'ieee_rts']);"
+        "from reliability.cli import main; main(['assess', 'ieee_rts', '--method=generation']);"
         "assert not {'numba', 'scipy', 'highspy', 'networkx', 'matplotlib'} & set(sys.modules)"
     )
     run = subprocess.run(
@@ -114,6 +114,6 @@ def test_targets_come_from_a_file_and_a_plan_goes_to_a_workbook(tmp_path, capsys
 
 
 def test_a_network_that_is_left_out_is_named_with_its_flag(capsys):
-    assert main(["assess", "rbts"]) == 0
+    assert main(["assess", "rbts", "--method", "generation"]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "network" in printed and "--method auto" in printed

@@ -81,8 +81,9 @@ def test_a_split_of_the_risk_and_the_saving_of_a_line_are_of_a_year(two_years):
     split = rel.planning.risk_split(two_years)
     assert split.loc["generation", "eens"] == pytest.approx(3.5)
     line = {"from_bus": "A", "to_bus": "B", "rating_mw": 10, "forced_outage_rate": 0}
-    lines = rel.planning.reinforcements(two_years, {"second": [line]})
-    assert lines.loc["base", "eens"] == pytest.approx(3.5)
+    unit = two_years.with_units([rel.Unit(10, 0, bus="B")])
+    lines = rel.planning.reinforcements(two_years, {"second": [line], "unit": unit})
+    assert lines.loc["unit", "eens_saved"] == pytest.approx(0.1 * 10)
     assert "per year" in repr(split) and "per year" in repr(lines)
 
 

@@ -8,7 +8,10 @@ from reliability.model.findings import Finding
 from reliability.model.input_table import Table, fold_header
 
 # A header that is this much like one of ours, of 1, is taken for a misspelling of it.
-_MISSPELT = 0.88
+_MISSPELT = 0.8
+# A list of plants has many columns of its own, and some are near ours by chance.
+_MISSPELT_AMONG_PLANTS = 0.88
+_PLACES = ("county", "country")
 _LIMITS_ON_CALLS = ("max_calls_per_year", "max_hours_per_call")
 # The units of measure that end our names, and that people leave off.
 _ENDINGS = ("_mw", "_mwh", "_h", "_pu", "_deg")
@@ -16,12 +19,15 @@ _ENDINGS = ("_mw", "_mwh", "_h", "_pu", "_deg")
 
 def _meant_column(table: Table, column: object) -> str | None:
     """The column of ours that the table lacks, and that a header all but names."""
+    if fold_header(column) in _PLACES:
+        return None
     spellings = {}
     for ours in sorted(map(str, table.known - set(table.frame.columns))):
         spellings[fold_header(ours)] = ours
         for ending in _ENDINGS:
             spellings.setdefault(fold_header(ours.removesuffix(ending)), ours)
-    close = difflib.get_close_matches(fold_header(column), list(spellings), 1, _MISSPELT)
+    likeness = _MISSPELT_AMONG_PLANTS if table.title == "units" else _MISSPELT
+    close = difflib.get_close_matches(fold_header(column), list(spellings), 1, likeness)
     return spellings[close[0]] if close else None
 
 

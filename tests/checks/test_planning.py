@@ -203,7 +203,7 @@ def test_the_split_by_cause_is_that_of_one_bus_the_intact_network_and_the_whole(
     system = a_system_at_risk(seed)
     intact = system.replace(branches=system.branches.assign(forced_outage_rate=0.0))
     total, intact, generation = (
-        weighted(system, true_risk(own)).sum(min_count=1) * system.years
+        weighted(system, true_risk(own)).sum(min_count=1)
         for own in (system, intact, on_one_bus(system))
     )
     truth = {

@@ -135,7 +135,7 @@ def test_what_a_table_cannot_hold_names_the_engine_that_can(rbts):
 
 def test_a_result_lists_prints_and_pickles(rts):
     result = pickle.loads(pickle.dumps(generation.assess(rts)))
-    assert list(result.to_frame()) == ["value", "lower", "upper", "unit"]
+    assert list(result.to_frame()) == ["value", "lower", "upper", "unit", "period"]
     assert type(result.lole) is float and result.bounds("lole") == (result.lole, result.lole)
     for text in (repr(result), result._repr_html_()):
         assert "8,736 h" in text and "1176.3" in text and "MWh" in text

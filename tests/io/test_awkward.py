@@ -25,6 +25,12 @@ def with_units(file, **options):
     return follow(read_case, units=FILES / file, load=FILES / "load.csv", **options)
 
 
+def refusal_of(file):
+    with pytest.raises(rel.InputError) as caught:
+        rel.assess(with_units(file)[0])
+    return str(caught.value)
+
+
 def capacity_mw(system):
     return (system.units["capacity_mw"] * system.units.get("count", 1)).sum()
 
@@ -77,23 +83,21 @@ def test_a_total_is_not_multiplied_by_the_count():
     "options", [{"keep": {"report_date": ["2023-01-01"]}}, {"repeats": "last"}]
 )
 def test_a_row_for_each_report(options):
-    assert "keep={'report_date': ['2023-01-01']}" in with_units("units_row_for_each_report.csv")[2]
+    assert "keep={'report_date': ['2023-01-01']}" in refusal_of("units_row_for_each_report.csv")
     system = with_units("units_row_for_each_report.csv", **options)[0]
     assert system.units["report_date"].tolist() == ["2023-01-01"] * 2
     assert capacity_mw(system) == 700
 
 
 def test_closing_dates_become_service_years():
-    assert "columns={'last_year': 'DateOut'}" in with_units("units_with_closing_dates.csv")[2]
+    assert "columns={'last_year': 'DateOut'}" in refusal_of("units_with_closing_dates.csv")
     columns = {"first_year": "DateIn", "last_year": "DateOut"}
     system, _, said = with_units("units_with_closing_dates.csv", columns=columns)
     assert (capacity_mw(system.for_year(2024)), said) == (400, "")
 
 
 def test_wind_without_a_profile_is_named():
-    assert (
-        "rows 3 ('Gorse Hill'), 4 ('Flax Field')" in with_units("units_wind_without_profile.csv")[2]
-    )
+    assert "rows 3 ('Gorse Hill'), 4 ('Flax Field')" in refusal_of("units_wind_without_profile.csv")
 
 
 def test_blank_capacities_are_dropped_on_request():

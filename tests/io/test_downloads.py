@@ -54,8 +54,7 @@ def test_quarter_hours_of_power_or_energy(file):
 def test_utc_stamps_count_days_in_the_zone_given():
     system = with_load("utc_stamps.csv", timezone="America/Los_Angeles")
     assert period(system)[:2] == ("2024-07-01 00:00", 72)
-    with pytest.warns(rel.ReliabilityWarning, match="UTC days"):
-        with_load("utc_stamps.csv")
+    assert with_load("utc_stamps.csv", timezone="UTC").confirmed == ("utc_days",)
 
 
 def test_stamps_at_the_end_of_their_steps():
@@ -102,9 +101,9 @@ def test_a_header_that_may_be_a_count_is_not_guessed(file, header, as_count_mw, 
     assert fleet_mw(file, columns={"count": None}) == otherwise_mw
 
 
-def test_a_status_that_would_change_the_fleet_is_reported():
-    with pytest.warns(rel.ReliabilityWarning, match="keep"):
-        fleet_mw("units_retired.csv")
+def test_a_status_that_would_change_the_fleet_is_refused():
+    with pytest.raises(rel.InputError, match="keep"):
+        rel.assess(rel.System(read_table(FILES / "units_retired.csv", "units"), [300]))
     assert fleet_mw("units_retired.csv", keep={"Status": ["Operating"]}) == 400
 
 

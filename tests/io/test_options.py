@@ -206,8 +206,8 @@ def test_numbered_days_are_not_hours(file):
 
 def test_a_column_without_effect_is_named_with_the_nearest(case):
     work = "unit,start_h,end_h,Unavail. MW\nElm,0,5,50\n"
-    with pytest.warns(rel.ReliabilityWarning, match="'Unavail. MW'.*no effect.*'unavailable_mw'"):
-        read_case(case(maintenance=work))
+    with pytest.raises(rel.InputError, match="'Unavail. MW'.*no effect.*unavailable_mw"):
+        rel.assess(read_case(case(maintenance=work)))
     system = read_case(case(maintenance=work), columns={"unavailable_mw": "Unavail. MW"})
     assert system.maintenance["unavailable_mw"].tolist() == [50]
 

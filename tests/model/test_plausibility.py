@@ -88,7 +88,10 @@ def test_a_changed_system_is_checked_anew(rbts):
         {"units": UNITS | {"fuel": ["gas", "gas", "wind"]}, "unit_capacity_mw": {"C": LOAD / 9}},
         {"units": UNITS | {"name": ["Wind Point", "Windsor", "C"], "fuel": "gas"}},
         {"units": UNNAMED | {"plant": "Elm", "capacity_mw": [300, 300, 300]}},
-        {"units": UNITS | {"unit_id": 1, "State": ["TX", "OK", "TX"], "COD": 1990}},
+        {
+            "units": UNITS
+            | {"unit_id": 1, "State": ["TX", "OK", "TX"], "COD": 1990, "County": "Elm"}
+        },
         {"buses": BUSES, "branches": [LINE | {"forced_outage_rate": 1}]},
     ],
 )
@@ -147,17 +150,29 @@ def test_a_load_in_utc_needs_its_zone_only_if_its_peak_straddles_midnight():
     assert rel.assess(rel.System(UNITS, local)).lole == pytest.approx(at_noon * 29 / 30)
 
 
+# These give a changed system or its plan of maintenance, read a result, or look at the branches alone.
+NO_STUDIES = {
+    "annualized",
+    "peak_shaved",
+    "plan_maintenance",
+    "delivery_points",
+    "dc_flow",
+    "islands",
+    "outage_distribution_factors",
+}
+
+
 def studies():
     """The public calls that take a system first."""
     packages = (rel, rel.generation, rel.composite, rel.simulation, rel.planning, rel.network)
-    for package in packages:
-        for name in package.__all__:
-            call = getattr(package, name)
-            if (
-                inspect.isfunction(call)
-                and next(iter(inspect.signature(call).parameters)) == "system"
-            ):
-                yield pytest.param(call, id=f"{package.__name__}.{name}")
+    calls = [
+        getattr(own, name) for own in packages for name in own.__all__ if name not in NO_STUDIES
+    ]
+    return [
+        pytest.param(call, id=f"{call.__module__}.{call.__name__}")
+        for call in filter(inspect.isfunction, calls)
+        if next(iter(inspect.signature(call).parameters)) == "system"
+    ]
 
 
 @pytest.mark.parametrize("study", studies())
@@ -169,10 +184,12 @@ def test_every_study_refuses_wind_without_a_profile(study, rbts):
         "resource": unit,
         "unit": unit,
         "area": [5, 6],
-        "peaks_mw": {2030: 190},
+        "peaks_mw": {2030: 190} if study.__name__ == "outlook" else [190],
+        "added_mw": [10],
+        "procedures": {"appeal": 5},
+        "ties": [unit],
         "candidates": [{"name": "gas", "cost_per_mw_yr": 1}],
         "neighbour": rbts,
-        "tie_mw": 10,
     }
     if "reinforcements" in study.__name__:
         values["candidates"] = {"line": [line | {"forced_outage_rate": 0}]}

@@ -130,17 +130,15 @@ def test_stores_go_before_load_relief():
 
 def test_a_limit_on_calls_of_shiftable_demand_is_not_passed_over():
     demand = [{"power_mw": 5, "energy_mwh": 10, "max_calls_per_year": 3}]
-    with pytest.warns(rel.ReliabilityWarning, match="max_calls_per_year.*only load_relief"):
-        GRID.replace(shiftable_demand=demand)
+    with pytest.raises(rel.InputError, match="max_calls_per_year.*only load_relief"):
+        rel.assess(GRID.replace(shiftable_demand=demand))
 
 
-def test_an_energy_limit_can_be_yearly_and_warns_if_it_is_not():
+def test_an_energy_limit_can_be_yearly():
     system = System([Unit(100, 0), Unit(50, 0, name="dam")], [120] * 48, years=2)
     yearly = system.replace(energy_limits=[{"unit": "dam", "energy_mwh_per_yr": 100}])
     assert generation.assess(yearly).per_year.eens == pytest.approx(24 * 20 - 100)
     assert simulation.sequential(yearly, 2).by_year["eens"].tolist() == pytest.approx([380, 380])
-    with pytest.warns(rel.ReliabilityWarning, match="all 2 years.*energy_mwh_per_yr"):
-        system.replace(energy_limits=[{"unit": "dam", "energy_mwh": 100}])
 
 
 def test_a_store_can_start_with_what_the_hours_before_leave_in_it():

@@ -141,8 +141,7 @@ def test_an_outlook_at_the_median_peak_leaves_the_load_as_it_is():
     assert table["capacity_needed_mw"][2030] == pytest.approx(
         planning.capacity_needed(system).value
     )
-    with pytest.warns(rel.ReliabilityWarning, match='peak="median"'):
-        lower = planning.outlook(system, {2030: LOAD.max()})
+    lower = planning.outlook(system, {2030: LOAD.max()}, peak="highest")
     assert lower["lole"][2030] < table["lole"][2030]
     margins = planning.plan(system).reserve_margins
     assert margins.loc[("median", "installed"), "has_percent"] == pytest.approx(

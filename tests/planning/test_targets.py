@@ -61,8 +61,6 @@ def test_five_equal_years_need_what_one_needs(rts):
     one = System(rts.units, np.resize(rts.load, 8760))
     five = one.replace(load=np.tile(one.load, 5))
     assert planning.capacity_needed(five).value == generation.capacity_needed(one, lole=0.1)
-    with pytest.warns(rel.ReliabilityWarning, match="5 years"):
-        assert generation.capacity_needed(five, lole=0.5) == planning.capacity_needed(five).value
 
 
 def test_with_a_battery_the_interval_holds_the_target_under_other_random_numbers():
@@ -144,7 +142,7 @@ def test_the_outlook_follows_entries_and_retirements():
         own = System(rows, LOAD).with_peak_load(peaks_mw[year])
         assert table.lole[year] == pytest.approx(generation.assess(own).lole / 2)
         assert table.capacity_needed_mw[year] == planning.capacity_needed(own).value
-    with pytest.warns(rel.ReliabilityWarning, match="for_year"):
+    with pytest.raises(rel.InputError, match="for_year"):
         rel.assess(system)
 
 

@@ -93,14 +93,14 @@ def test_profiles_by_group_and_by_unit():
 
 @pytest.mark.parametrize(("mw", "cause"), [(200_000, "kW"), (0.9, "unit_capacity_factor")])
 def test_a_profile_in_other_units_is_named(mw, cause):
-    with pytest.warns(rel.ReliabilityWarning, match=cause):
-        System([Unit(400, 0)], [100], unit_capacity_mw={"G1": [mw]})
+    with pytest.raises(rel.InputError, match=cause):
+        rel.assess(System([Unit(400, 0)], [100], unit_capacity_mw={"G1": [mw]}))
 
 
 def test_maintenance_is_planned_in_every_year_and_missed_if_not():
     units = {"capacity_mw": [50, 50, 50], "forced_outage_rate": 0.05, "maintenance_weeks": 2}
     system = System(units, LOAD)
-    with pytest.warns(rel.ReliabilityWarning, match="maintenance_weeks"):
+    with pytest.raises(rel.InputError, match="maintenance_weeks"):
         generation.assess(system)
     plan = generation.plan_maintenance(system, every_year=True)
     assert len(plan) == 9

@@ -47,12 +47,10 @@ def test_a_sharing_rule_does_not_depend_on_the_order_of_rows(order, sharing, mwh
         assert shares.tolist() == pytest.approx(np.array(mwh) / 168)
 
 
-def test_the_default_rule_says_when_the_order_decided():
-    for order, mwh in (("AB", 168), ("BA", 0)):
-        result = composite.assess(two_areas(order), 0, "transport")
-        assert result.buses.eens["B"] == pytest.approx(mwh)
-        assert "order" in " ".join(result.notes)
-    assert "order" in " ".join(simulation.sequential(two_areas(), 200, flow="transport").notes)
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_by_default_an_area_that_covers_its_own_load_sheds_nothing_in_either_order(order):
+    assert composite.assess(two_areas(order), 0, "transport").buses.eens["B"] == 0
+    assert simulation.sequential(two_areas(order), 200, flow="transport").buses.eens["B"] == 0
 
 
 @pytest.mark.parametrize("seed", range(12))
