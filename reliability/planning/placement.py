@@ -1,9 +1,9 @@
 """Where firm capacity helps most: each bus's share of the least MW that meet some goals.
 
 Only the shares are found here, on few samples. Near the best shares the total hardly depends on them, so
-the search for the total, which follows, is what must be precise. That is not so where several goals bind
-at once, or where few components make the risk fall in jumps; there the samples grow. docs/methods.md,
-"Placing firm capacity", has the method.
+the search for the total, which follows, is what must be precise. That is not so where goals in several places
+bind at once, or where few components make the risk fall in jumps; there the samples grow.
+docs/methods.md, "Placing firm capacity", has the method.
 """
 
 import itertools
@@ -230,7 +230,7 @@ class _Search:
         if best_mw is None:
             return
         has_jumps = failing_components(self._study.network) <= FEW_COMPONENTS
-        if self._is_sampled and (has_jumps or len(self._goals) > 1):
+        if self._is_sampled and (has_jumps or len({goal.bus for goal in self._goals}) > 1):
             self._sample_more(best_mw)
             best_mw = self._enough(firm_mw)
         if best_mw is None or not best_mw.any():

@@ -189,7 +189,9 @@ class Criterion:
         return self.curve(Effort(int(samples * self._placing_growth), must_finish=True), aim)
 
     def sample_more(self, growth: float) -> None:
-        self._placing_growth *= growth
+        # Whole years are so costly that the time is better left to the search for the total.
+        if not self.target.needs_whole_years:
+            self._placing_growth *= growth
 
     def judge(self) -> tuple[Figure, bool | None]:
         """The index as it is now, and whether the target is met."""
