@@ -86,6 +86,11 @@ def _mentions(units: Table, words: re.Pattern[str]) -> Bools:
     return found
 
 
+def needs_profile(kind: str) -> bool:
+    """Whether the words for a kind of plant say that it is wind, solar or a store."""
+    return bool(_WIND_OR_SOLAR.search(kind.strip()) or _STORE.search(kind.strip()))
+
+
 def years_in(cells: pd.Series) -> pd.Series:
     """The year in each cell, which may be a whole date."""
     return pd.to_numeric(cells.str.extract(r"(?<!\d)(\d{4})(?:\d{4})?(?!\d)")[0])

@@ -1,22 +1,70 @@
 """What the readers of other tools' formats share."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from reliability.model.arguments import Label, TableLike
-from reliability.model.errors import InputError, quote_all, warn
+from reliability.model.arguments import Label, TableLike, one_or_more
+from reliability.model.errors import InputError, choice, quote_all, warn
 from reliability.model.input_table import Table, key
 from reliability.model.system import System
 
 
-class LeftOut:
-    """What a reader does not carry over. It is reported in one warning."""
+class Unmodelled(NamedTuple):
+    """A kind of part that a reader cannot model, and what a user can do other than leave it out."""
 
-    def __init__(self, source: object) -> None:
+    what: str
+    remedy: str = ""
+
+
+# Every reader that calls ``with_outages`` has this kind.
+MISSING_OUTAGES = {
+    "missing_outages": Unmodelled(
+        "the outages of rows that the outage data do not name",
+        "give them rows, with a forced_outage_rate of 0 if they never fail",
+    )
+}
+
+
+class LeftOut:
+    """What a reader does not carry over.
+
+    What cannot change the shortfall is noted, and reported in one warning. Anything else is one of the
+    reader's ``kinds``, and is refused unless the user has named that kind in ``leave_out``.
+    """
+
+    def __init__(
+        self,
+        source: object,
+        leave_out: str | Iterable[str] | None = None,
+        kinds: Mapping[str, Unmodelled] | None = None,
+    ) -> None:
         self.source = source
         self.items: list[str] = []
+        self._kinds = kinds or {}
+        stated = [] if leave_out is None else one_or_more(leave_out)
+        self.allowed = [choice(kind, "leave_out", sorted(self._kinds)) for kind in stated]
+        self._unmodelled: dict[str, list[object]] = {}
+
+    def unmodelled(self, kind: str, which: Iterable[object]) -> None:
+        """Record the names of some parts that are not modelled, and could change the shortfall."""
+        if names := list(which):
+            self._unmodelled[kind] = list(dict.fromkeys([*self._unmodelled.get(kind, []), *names]))
+
+    def refuse(self) -> None:
+        """Raise one error for all the kinds that were found and may not be left out."""
+        refused = [kind for kind in self._unmodelled if kind not in self.allowed]
+        if not refused:
+            return
+        lines = [f"{self.source}: these parts are not modelled, and can change the shortfall:"]
+        for kind in refused:
+            what, remedy = self._kinds[kind]
+            line = f"- {kind}: {what} ({quote_all(self._unmodelled[kind], 4)})"
+            lines.append(f"{line}; {remedy}" if remedy else line)
+        lines.append(f"To study the system without them, give leave_out={[*self.allowed, *refused]}")
+        raise InputError("\n".join(lines))
 
     def note(
         self, what: str, which: Collection[object] | bool | np.bool_ = True, most: int = 4
@@ -29,7 +77,10 @@ class LeftOut:
             self.items.append(f"{what} ({quote_all(which, most)})")
 
     def report(self) -> None:
-        """Warn of all that was noted, if anything was."""
+        """Refuse what may not be left out, and warn of the rest, if there is any."""
+        self.refuse()
+        for kind, names in self._unmodelled.items():
+            self.note(self._kinds[kind].what, names)
         if self.items:
             warn(f"{self.source}: left out: {'; '.join(self.items)}")
 
@@ -44,7 +95,7 @@ def with_outages(
     """Add outage data to the units or branches of another tool.
 
     ``outages`` is one dict for all rows, or a table by ``name``, by ``group``, or with a row for each of
-    ``every_name``. A row that is not among those may go without, and then never fails.
+    ``every_name``. A row that is not among those and has no data is of the kind ``missing_outages``.
     """
     if not len(table):
         return table
@@ -84,7 +135,7 @@ def with_outages(
     firm = ~keys.isin(data.index)
     data = data.drop(columns=table.columns, errors="ignore").reindex(keys).set_axis(table.index)
     if firm.any():
-        left.note(f"the outages of what {argument} does not name", keys[firm])
+        left.unmodelled("missing_outages", keys[firm])
         data.loc[firm, "forced_outage_rate"] = 0.0
     return table.join(data)
 

@@ -7,15 +7,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reliability.io.formats.foreign import LeftOut, join_tables, warn_of_congestion, with_outages
+from reliability.io.formats.foreign import (
+    LeftOut,
+    Unmodelled,
+    join_tables,
+    warn_of_congestion,
+    with_outages,
+)
+from reliability.io.formats.parallel import CIRCUITS, STORAGE_MODULES, divided
 from reliability.io.remedies import naming_files
 from reliability.model.arguments import Label, TableLike
-from reliability.model.errors import InputError, number, quote, quote_all, warn
+from reliability.model.errors import InputError, quote
 from reliability.model.load import LoadLike
 from reliability.model.system import TABLES, System
 
 # The star point of a three-winding transformer is no real bus, so its voltage is all but free.
 STAR_LIMITS = {"min_voltage_pu": 0.5, "max_voltage_pu": 1.5}
+DC_LINE_LOSSES = {"dc_line_losses": Unmodelled("the losses of DC lines")}
 # Columns that are left out where they are 0 or blank throughout.
 _SELDOM_USED = ("phase_shift_deg", "conductance_pu", "shunt_mvar", "min_mvar", "max_mvar")
 
@@ -24,7 +32,7 @@ class Transmission:
     """The parts of a network, as a reader finds them.
 
     ``unit_names`` and ``branch_names`` are the rows that a table of outage data in the file's order
-    has, in service or not. Other rows never fail unless the outage data name them or are for all.
+    has, in service or not. Other rows need outage data that name them or are for all.
     """
 
     def __init__(
@@ -35,6 +43,8 @@ class Transmission:
         self.branch_names = branch_names
         self._buses: list[pd.DataFrame] = []
         self._demand: list[pd.DataFrame] = []
+        self._compensators: list[pd.DataFrame] = []
+        self._storage = pd.DataFrame()
         self._units: list[pd.DataFrame] = []
         self._branches: list[pd.DataFrame] = []
         self._switches: list[pd.DataFrame] = []
@@ -58,7 +68,18 @@ class Transmission:
     def add_units(self, table: pd.DataFrame) -> None:
         self._units.append(table)
 
+    def add_compensators(self, buses: TableLike, min_mvar: ArrayLike, max_mvar: ArrayLike) -> None:
+        """Sources of reactive power that never fail."""
+        columns = {"min_mvar": min_mvar, "max_mvar": max_mvar}
+        arrays = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
+        self._compensators.append(pd.DataFrame(arrays, list(buses)))
+
+    def set_storage(self, table: pd.DataFrame) -> None:
+        """Stores, which take their outage data as the units do, and may have a number of ``modules``."""
+        self._storage = table
+
     def add_branches(self, table: pd.DataFrame) -> None:
+        """A row with a number of ``circuits`` stands for so many, which fail separately."""
         self._branches.append(table)
 
     def add_switches(self, table: pd.DataFrame) -> None:
@@ -82,26 +103,46 @@ class Transmission:
         injections = _injections(buses["name"], demand["mw"])
         if "min_voltage_pu" in buses:
             buses = buses.join(_reactive_columns(demand))
+            for own in self._compensators:
+                by_bus = own.groupby(level=0).sum().reindex(buses["name"], fill_value=0.0)
+                buses[own.columns] += by_bus.to_numpy()
             injections = injections.assign(min_mvar=0.0, max_mvar=0.0)
         if load is None:
             load = [buses["peak_load_mw"].sum()]
 
-        units = join_tables(self._units)
-        units = with_outages(units, unit_outages, "unit_outages", self.unit_names, self.left)
+        units, storage = self._plants_with_outages(unit_outages)
         units = join_tables([units, injections])
+        if "firm" in units:
+            units["firm"] = units["firm"].eq(True)
         branches = join_tables(self._branches)
         branches = with_outages(
             branches, branch_outages, "branch_outages", self.branch_names, self.left
         )
+        self.left.refuse()
+        branches, further = divided(branches, further or {}, CIRCUITS)
+        storage, further = divided(storage, further, STORAGE_MODULES)
+        if len(storage):
+            further["storage"] = storage
         branches = join_tables([branches, *self._switches])
         buses = _without_idle_columns(buses)
         branches = _without_idle_columns(branches)
 
         with naming_files({table: f"{source}, {table}" for table in TABLES}):
-            system = System(units, load, buses, branches, **(further or {}))
+            system = System(units, load, buses, branches, **further)
         self.left.report()
         warn_of_congestion(system, source)
         return system
+
+    def _plants_with_outages(self, outages: TableLike | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The units and the stores. They are looked up together, as one table has the data of both."""
+        units = join_tables(self._units)
+        storage = self._storage.reset_index(drop=True)
+        plants = join_tables([units, storage])
+        given = with_outages(plants, outages, "unit_outages", self.unit_names, self.left)
+        if not len(storage):
+            return given, storage
+        data = given.drop(columns=plants.columns)
+        return units.join(data), storage.join(data.iloc[len(units) :].set_axis(storage.index))
 
     def _net_demand(self, buses: pd.Series) -> pd.DataFrame:
         """The sum of all that was added at each bus."""
@@ -148,23 +189,4 @@ def _injections(buses: pd.Series, net_mw: pd.Series) -> pd.DataFrame:
             "capacity_mw": -net_mw[giving.index],
             "forced_outage_rate": 0.0,
         }
-    )
-
-
-def with_finite_capacity(
-    units: pd.DataFrame, unlimited: pd.Series, unlimited_mw: float | None, source: object
-) -> pd.DataFrame:
-    """Give the ``unlimited`` units a ``pmax``: as stated, or else their output ``pg``."""
-    if unlimited_mw is not None:
-        return units.assign(
-            pmax=units["pmax"].mask(unlimited, number(unlimited_mw, "unlimited_mw"))
-        )
-    if unlimited.any():
-        warn(
-            f"{source}: the units {quote_all(units['name'][unlimited], 4)} have no upper limit, so their "
-            "output in the case is taken as their capacity; give unlimited_mw for another value"
-        )
-    return units.assign(
-        pmin=units["pmin"].mask(unlimited, units["pg"]),
-        pmax=units["pmax"].mask(unlimited, units["pg"]),
     )

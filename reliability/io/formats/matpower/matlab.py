@@ -7,6 +7,7 @@ matched against these forms, and any other is refused. Nothing is run.
 import ast
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _INDICES = {
     "MU_QMIN PC1=11 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
 }
 _REFUSED_WORDS = ("else", "elseif", "for", "parfor", "while", "switch", "try", "function")
-# This stands for every string. No name in MATLAB can begin so.
+# With its number after it, this stands for a string. No name in MATLAB can begin so.
 _TEXT = "_text"
 # A string; a comment or a continuation; or a bracket or the end of a statement.
 _TOKEN = re.compile(
@@ -41,17 +42,28 @@ _ASSIGNMENT = re.compile(
     rf"(?P<name>{_NAME}(?:\.{_NAME})*+)\s*(?:\((?P<cells>[^=]*)\)\s*)?=(?!=)\s*(?P<value>.*)",
     re.DOTALL,
 )
-_TEXT_OR_CELL_ARRAY = re.compile(rf"{_TEXT}|\{{(?:{_TEXT}|[-+.\d\s,;])*+\}}")
+_NUMBERED_TEXT = re.compile(rf"{_TEXT}(\d+)_")
+_TEXT_OR_CELL_ARRAY = re.compile(rf"{_TEXT}\d+_|\{{(?:{_TEXT}\d+_|[-+.\d\s,;])*+\}}")
 
 
-def fields_of(text: str, source: object) -> dict[str, Floats]:
-    """The numeric fields of the case that a file returns, each as a matrix."""
+class Fields(NamedTuple):
+    """The fields of a case: those of numbers as matrices, and those of strings as lists."""
+
+    numbers: dict[str, Floats]
+    texts: dict[str, list[str]]
+
+
+def fields_of(text: str, source: object) -> Fields:
+    """The fields of the case that a file returns."""
     variables: Variables = {}
+    strings: list[str] = []
+    # By variable, the places of its strings among those.
+    places: dict[str, list[int]] = {}
     # What the names of the returned fields begin with.
     prefix = "mpc."
     # Of each ``if`` that is open, whether its body is carried out.
     conditions: list[bool] = []
-    for count, (line, statement) in enumerate(_statements(text, source)):
+    for count, (line, statement) in enumerate(_statements(text, source, strings)):
         word = re.split(r"\W", statement, maxsplit=1)[0]
         is_reached = all(conditions)
         try:
@@ -71,31 +83,35 @@ def fields_of(text: str, source: object) -> dict[str, Floats]:
                 conditions = []
                 break
             elif is_reached:
-                _carry_out(statement, variables)
+                _carry_out(statement, variables, places)
         except (NotUnderstood, SyntaxError, ValueError, IndexError, RecursionError) as error:
             raise InputError(f"{source}, line {line}: {_cause(error, statement)}") from None
     if conditions:
         raise InputError(f"{source}: an if has no end")
     if not any(name.startswith(prefix) for name in variables):
         prefix = ""
-    return {
-        name.removeprefix(prefix): value
-        for name, value in variables.items()
-        if name.startswith(prefix) and value is not None
-    }
+    own = {name.removeprefix(prefix): name for name in variables if name.startswith(prefix)}
+    fields = Fields({}, {})
+    for field, name in own.items():
+        value = variables[name]
+        if value is None:
+            fields.texts[field] = [strings[place] for place in places[name]]
+        else:
+            fields.numbers[field] = value
+    return fields
 
 
 def _cause(error: Exception, statement: str) -> str:
     if isinstance(error, NotUnderstood) and str(error):
         return str(error)
-    words = " ".join(statement.replace(_TEXT, "...").split())
+    words = " ".join(_NUMBERED_TEXT.sub("...", statement).split())
     return (
         f"{quote(words)} is not understood, and the file is never run; save the case with savecase"
     )
 
 
-def _statements(text: str, source: object) -> Iterator[tuple[int, str]]:
-    """Each statement and its first line, without comments, and with ``_TEXT`` for every string."""
+def _statements(text: str, source: object, strings: list[str]) -> Iterator[tuple[int, str]]:
+    """Each statement and its first line, without comments. Its strings are moved to ``strings``."""
     text = _without_block_comments(text)
     pieces: list[str] = []
     at = 0
@@ -109,7 +125,8 @@ def _statements(text: str, source: object) -> Iterator[tuple[int, str]]:
         if mark.endswith("\n"):
             line += 1
         if token.lastgroup == "text":
-            pieces.append(_TEXT)
+            pieces.append(f"{_TEXT}{len(strings)}_")
+            strings.append(mark[1:-1])
         elif token.lastgroup == "skip":
             pieces.append(" ")
         elif mark in ";,\n" and open_brackets <= 0:
@@ -151,7 +168,7 @@ def _indices(function: str) -> dict[str, Floats]:
     return found
 
 
-def _carry_out(statement: str, variables: Variables) -> None:
+def _carry_out(statement: str, variables: Variables, places: dict[str, list[int]]) -> None:
     """Define MATPOWER's constants, or assign a value."""
     if statement == "define_constants":
         for function in _INDICES:
@@ -173,6 +190,7 @@ def _carry_out(statement: str, variables: Variables) -> None:
         raise NotUnderstood
     elif _TEXT_OR_CELL_ARRAY.fullmatch(value):
         variables[name] = None
+        places[name] = [int(place) for place in _NUMBERED_TEXT.findall(value)]
     else:
         variables[name] = value_of(value, variables)
 

@@ -1,19 +1,30 @@
 """The elements of a pandapower network that are in service, with their demands and ratings."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from reliability.io.formats.foreign import LeftOut, join_tables
+from reliability.io.formats.foreign import LeftOut, Unmodelled, join_tables
 from reliability.model.errors import InputError, quote
 
 # A ``pandapowerNet``, which is a dict of tables.
 Net = Mapping[str, pd.DataFrame]
-UNITS = ("ext_grid", "gen", "sgen")
+SOURCE = "pandapower network"
+UNITS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 DEMAND = ("load", "motor", "ward", "xward", "shunt", "asymmetric_load")
-NOT_READ = ("storage", "asymmetric_sgen", "tcsc", "vsc", "line_dc")
+COMPENSATORS = ("svc", "ssc")
+# By the kind of part that ``leave_out`` names, the tables that are not read.
+NOT_READ = {
+    "storage": ("storage",),
+    "tcsc": ("tcsc",),
+    "dc_grids": ("vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "load_dc", "source_dc"),
+}
+KINDS_NOT_READ = {
+    "storage": Unmodelled("stores", "leave them out, and add them with system.replace(storage=...)"),
+    "tcsc": Unmodelled("controlled series capacitors", "state each as an impedance"),
+    "dc_grids": Unmodelled("converters and DC grids", "state each link as a dcline"),
+}
 _ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
@@ -22,13 +33,6 @@ _ENDS = {
 }
 WINDINGS = ("hv", "mv", "lv")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-
-
-class InService(NamedTuple):
-    """The rows of each table that count, and what was left out."""
-
-    tables: dict[str, pd.DataFrame]
-    left: LeftOut
 
 
 def names_of(kind: str, table: pd.DataFrame) -> list[str]:
@@ -43,15 +47,14 @@ def column_of(table: pd.DataFrame, name: str, default: float) -> pd.Series:
     return table[name].astype(float).fillna(default)
 
 
-def in_service(net: Net, idle_lines: bool = False) -> InService:
-    """With ``idle_lines``, lines that are out of service count too."""
+def in_service(net: Net, left: LeftOut, idle_lines: bool = False) -> dict[str, pd.DataFrame]:
+    """The rows of each table that count. With ``idle_lines``, lines that are out of service do too."""
     if not isinstance(net, Mapping) or "bus" not in net:
         raise InputError(f"expected a pandapower network, got {quote(net)}")
-    left = LeftOut("pandapower network")
     live = {}
     buses = net["bus"].index[net["bus"]["in_service"].astype(bool)].tolist()
-    for kind in ("bus", *UNITS, *DEMAND, *_ENDS, "trafo3w"):
-        table = net[kind]
+    for kind in ("bus", *UNITS, *DEMAND, *COMPENSATORS, *_ENDS, "trafo3w"):
+        table = net.get(kind, pd.DataFrame(columns=["bus", "in_service"]))
         on = table["in_service"].astype(bool)
         if idle_lines and kind == "line":
             on = pd.Series(True, table.index)
@@ -67,10 +70,11 @@ def in_service(net: Net, idle_lines: bool = False) -> InService:
     live["switch"] = switches.astype({"closed": bool}).assign(
         rating_mw=mw_per_ka * column_of(switches, "in_ka", np.inf)
     )
-    for kind in NOT_READ:
-        if kind in net:
-            left.note("elements with no counterpart", names_of(kind, net[kind]))
-    return InService(live, left)
+    for part, kinds in NOT_READ.items():
+        for kind in kinds:
+            table = net.get(kind, pd.DataFrame())
+            left.unmodelled(part, names_of(kind, table[column_of(table, "in_service", 1) > 0]))
+    return live
 
 
 def demand_mw(net: Net, kind: str, table: pd.DataFrame) -> pd.Series:

@@ -1,14 +1,16 @@
 """Networks of pandapower as distribution systems."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.foreign import LeftOut, Unmodelled
 from reliability.io.formats.pandapower.elements import (
     DEMAND,
+    KINDS_NOT_READ,
+    SOURCE,
     Net,
     column_of,
     demand_mw,
@@ -22,13 +24,25 @@ from reliability.model.errors import InputError, quote_all, warn
 from reliability.model.input_table import Table
 
 _LOADS = ("load", "asymmetric_load")
+_AS_SOURCES = "leave them out, and add those that can run an island to the sources table"
+_KINDS = {
+    **KINDS_NOT_READ,
+    "storage": Unmodelled("stores", _AS_SOURCES),
+    "generators": Unmodelled("generators that hold a voltage", _AS_SOURCES),
+    "dc_grids": Unmodelled("converters and DC grids"),
+    "dc_lines": Unmodelled("DC lines"),
+    "other_demand": Unmodelled("motors, wards and shunts that draw MW", "state each as a load"),
+    "impedance_faults": Unmodelled(
+        "the faults of impedances", "give defaults a row of the type 'impedance'"
+    ),
+}
 _Row = dict[str, object]
 # An end of a branch: the branch's table and index, and the bus.
 _Place = tuple[str, int, Label]
 
 
 def feeders_from_pandapower(
-    net: Net, *, defaults: TableLike, customers: ArrayLike | NumbersByName | None = None
+    net: Net, *, defaults: TableLike, customers: ArrayLike | NumbersByName | None = None, leave_out: Iterable[str] | None = None
 ) -> DistributionSystem:
     """A pandapower network as feeders. Elements are named by table and index, such as "line 3".
 
@@ -38,11 +52,13 @@ def feeders_from_pandapower(
         The network.
     defaults : table
         Outage data by kind, as for ``DistributionSystem``. An impedance has no length. It takes the row
-        of the type "impedance", or else a line's yearly rate; without either it never fails.
+        of the type "impedance", or else a line's yearly rate.
     customers : float, array_like or mapping, optional
         One number for all loads, or one for each: in the order of ``net.load`` and then
         ``net.asymmetric_load``, or by name, or by the index in ``net.load``. By default, the column
         ``customers`` of those tables.
+    leave_out : list of str, optional
+        The kinds of part to leave out, though they can change the interruptions. The error names them.
 
     Returns
     -------
@@ -54,7 +70,8 @@ def feeders_from_pandapower(
     Raises
     ------
     InputError
-        If a load has no number of customers, or a component no outage data.
+        If a load has no number of customers, or a component no outage data. Also if a part that can
+        change the interruptions is not modelled and not in ``leave_out``.
 
     Notes
     -----
@@ -68,17 +85,20 @@ def feeders_from_pandapower(
     >>> feeders_from_pandapower(pandapower.networks.case33bw(), defaults=[lines], customers=10)
     <DistributionSystem: 37 components, 32 load points, 320 customers>
     """
-    live, left = in_service(net, idle_lines=True)
+    left = LeftOut(SOURCE, leave_out, _KINDS)
+    live = in_service(net, left, idle_lines=True)
     loads = _loads(net, live, customers)
     rows, behind = _switch_rows(live["switch"])
     rows += _branch_rows(net, live, behind, Table("defaults", defaults), left)
-    for kind in ("gen", "sgen"):
-        left.note("generators, which may not be able to run an island", names_of(kind, live[kind]))
-    left.note("elements with no counterpart", names_of("dcline", live["dcline"]))
+    for kind in ("sgen", "asymmetric_sgen"):
+        left.note("static generators, which stop when the supply does", names_of(kind, live[kind]))
+    left.unmodelled("generators", names_of("gen", live["gen"]))
+    left.unmodelled("dc_lines", names_of("dcline", live["dcline"]))
     for kind in DEMAND:
         if kind not in _LOADS:
             drawing = live[kind][demand_mw(net, kind, live[kind]) != 0]
-            left.note("elements with no counterpart", names_of(kind, drawing))
+            left.unmodelled("other_demand", names_of(kind, drawing))
+    left.refuse()
     grids = live["ext_grid"]
     sources = {
         "name": names_of("ext_grid", grids),
@@ -199,9 +219,7 @@ def _impedance_data(defaults: Table, names: list[str], left: LeftOut) -> _Row:
         return {"type": "impedance"}
     if not np.isnan(_default(defaults, "line", "failure_rate_per_yr")):
         return {}
-    left.note(
-        "the faults of impedances; a row of the type 'impedance' in defaults gives them", names
-    )
+    left.unmodelled("impedance_faults", names)
     return {"failure_rate_per_yr": 0.0, "temporary_rate_per_yr": 0.0}
 
 

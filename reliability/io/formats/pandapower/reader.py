@@ -1,15 +1,22 @@
 """Networks of pandapower as transmission systems."""
 
 import copy
+from collections.abc import Iterable
+from itertools import chain
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.capacities import at_their_output, without_profile
+from reliability.io.formats.foreign import MISSING_OUTAGES, LeftOut, Unmodelled, join_tables
+from reliability.io.formats.pandapower.compensators import add_compensators
 from reliability.io.formats.pandapower.elements import (
+    COMPENSATORS,
     DEMAND,
+    KINDS_NOT_READ,
     NOT_READ,
+    SOURCE,
     UNITS,
     WINDINGS,
     Net,
@@ -22,11 +29,12 @@ from reliability.io.formats.pandapower.elements import (
     rated_branches,
     shunt_mvar,
 )
-from reliability.io.formats.transmission import STAR_LIMITS, Transmission
+from reliability.io.formats.transmission import DC_LINE_LOSSES, STAR_LIMITS, Transmission
 from reliability.model.arguments import TableLike
 from reliability.model.errors import InputError
 from reliability.model.grid import BASE_MVA
 from reliability.model.load import LoadLike
+from reliability.model.plant_list import needs_profile
 from reliability.model.system import System
 from reliability.runtime.extras import extra
 
@@ -37,6 +45,14 @@ _SWITCH_R_PER_X = 2
 _R, _X, _B, _TAP, _SHIFT = 2, 3, 4, 8, 9
 # What pandapower adds to that table for an impedance that differs by direction.
 _ASYMMETRIES = ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+# These values of a generator's type say how it is connected, and not what it runs on.
+_CONNECTIONS = ("", "wye", "delta")
+_KINDS = {
+    **MISSING_OUTAGES,
+    **DC_LINE_LOSSES,
+    **KINDS_NOT_READ,
+    "fixed_ssc": Unmodelled("STATCOMs with a fixed internal voltage", "make them controllable"),
+}
 
 
 def from_pandapower(
@@ -45,6 +61,8 @@ def from_pandapower(
     unit_outages: TableLike | None = None,
     branch_outages: TableLike | None = None,
     load: LoadLike | None = None,
+    unit_capacity_factor: TableLike | None = None,
+    leave_out: Iterable[str] | None = None,
 ) -> System:
     """A pandapower network as a transmission system.
 
@@ -53,21 +71,30 @@ def from_pandapower(
     net : pandapowerNet
         The network.
     unit_outages, branch_outages : dict or table
-        The outage data, as for :func:`read_matpower`.
+        The outage data, as for :func:`read_matpower`. A unit's ``group`` is its ``type``, or else the
+        name of its table.
     load : array_like, optional
         The total MW in each step. By default there is one step, at the network's load.
+    unit_capacity_factor : table, optional
+        The share of its ``max_p_mw``, or else of its ``p_mw``, that a unit can give in each step, with a
+        column for each unit or group that varies. Wind, solar and stores that have none count at their
+        set-point.
+    leave_out : list of str, optional
+        The kinds of part to leave out, though they can change the shortfall. The error names them.
 
     Returns
     -------
     System
         Elements are named by table and index, such as "gen 3", and buses by index. A closed switch
         between buses is a branch that never fails. A three-winding transformer is three branches, such
-        as "trafo3w 0 hv", that meet at a bus "trafo3w 0".
+        as "trafo3w 0 hv", that meet at a bus "trafo3w 0". Circuits in ``parallel`` fail separately, and have
+        names such as "line 3" and "line 3 circuit 2".
 
     Raises
     ------
     InputError
-        If an external grid or a slack generator has no ``max_p_mw``.
+        If an external grid or a slack generator has no ``max_p_mw``, or a part that can change the
+        shortfall is not modelled and not in ``leave_out``.
 
     Notes
     -----
@@ -82,7 +109,8 @@ def from_pandapower(
     >>> from_pandapower(pandapower.networks.case9(), unit_outages=outages, branch_outages=outages)
     <System: 3 units, 820 MW; peak load 315 MW over 1 h; 9 buses, 9 branches>
     """
-    live, left = in_service(net)
+    left = LeftOut(SOURCE, leave_out, _KINDS)
+    live = in_service(net, left)
     unit_names = _all_names(net, UNITS)
     branch_names = _all_names(net, ("line", "trafo", "impedance"))
     grid = Transmission(left, unit_names, branch_names)
@@ -94,8 +122,8 @@ def from_pandapower(
     )
     stars = live["trafo3w"]
     grid.add_buses(names_of("trafo3w", stars), stars["vn_hv_kv"], **STAR_LIMITS)
-    for kind in UNITS:
-        _add_units(grid, kind, live[kind])
+    _add_units(grid, live, unit_capacity_factor)
+    add_compensators(grid, net, live)
     for kind in DEMAND:
         table = live[kind]
         mw = demand_mw(net, kind, table)
@@ -103,22 +131,46 @@ def from_pandapower(
     grid.add_branches(_ac_branches(net, live, left))
     grid.add_branches(_dc_lines(live["dcline"], left))
     grid.add_switches(_bus_couplers(net, live["switch"]))
-    return grid.system(unit_outages, branch_outages, load)
+    further = {"unit_capacity_factor": unit_capacity_factor}
+    return grid.system(unit_outages, branch_outages, load, further)
 
 
-def _add_units(grid: Transmission, kind: str, table: pd.DataFrame) -> None:
+def _add_units(
+    grid: Transmission, live: dict[str, pd.DataFrame], capacity_factor: TableLike | None
+) -> None:
+    units = join_tables([_units(kind, live[kind]) for kind in UNITS])
+    drawing = units[units["capacity_mw"] < 0]
+    grid.add_demand(drawing["bus"], -drawing["capacity_mw"])
+    everything = pd.Series(True, units.index)
+    constant = without_profile(units, everything, capacity_factor)
+    # A profile takes the place of the scaling.
+    units["capacity_mw"] = units["capacity_mw"].where(constant, units["rated_mw"]).clip(lower=0)
+    held = constant & units["group"].map(needs_profile).astype(bool)
+    units = at_their_output(units, held, units["set_mw"].fillna(units["capacity_mw"]), grid.left)
+    grid.add_units(units.drop(columns=["rated_mw", "set_mw"]))
+
+
+def _units(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     """A static generator without reactive limits can give up to its set-point; others must have them."""
-    mw = _capacity_mw(kind, table)
-    grid.add_demand(table["bus"][mw < 0], -mw[mw < 0])
-    set_mvar = column_of(table, "q_mvar", np.nan) * column_of(table, "scaling", 1)
+    if kind == "asymmetric_sgen":
+        table = table.assign(
+            p_mw=table.filter(regex="^p_[abc]_mw$").sum(axis=1),
+            q_mvar=table.filter(regex="^q_[abc]_mvar$").sum(axis=1),
+        )
+    scaling = column_of(table, "scaling", 1)
+    set_mvar = column_of(table, "q_mvar", np.nan) * scaling
+    types = table.get("type", pd.Series("", table.index)).astype(object)
     units = {
         "name": names_of(kind, table),
         "bus": table["bus"].astype(np.int64),
-        "capacity_mw": mw.clip(lower=0),
+        "group": types.where(types.notna() & ~types.isin(_CONNECTIONS), kind).map(str),
+        "capacity_mw": _capacity_mw(kind, table),
+        "rated_mw": column_of(table, "max_p_mw", np.nan).fillna(column_of(table, "p_mw", np.nan)),
+        "set_mw": column_of(table, "p_mw", np.nan) * scaling,
         "min_mvar": column_of(table, "min_q_mvar", np.nan).fillna(set_mvar.clip(upper=0)),
         "max_mvar": column_of(table, "max_q_mvar", np.nan).fillna(set_mvar.clip(lower=0)),
     }
-    grid.add_units(pd.DataFrame(units))
+    return pd.DataFrame(units)
 
 
 def _all_names(net: Net, kinds: tuple[str, ...]) -> list[str]:
@@ -142,16 +194,21 @@ def _ac_branches(net: Net, live: dict[str, pd.DataFrame], left: LeftOut) -> pd.D
             rating_mw[place] = min(rating_mw[place], switches["rating_mw"].min())
     branches["rating_mw"] = rating_mw
     left.note("branches behind an open switch", branches["name"][is_open])
-    left.note("separate outages of parallel circuits", branches["name"][branches["parallel"] > 1])
-    return branches[~is_open].drop(columns=["kind", "element", "parallel", "length_km"])
+    branches = branches.rename(columns={"parallel": "circuits"})
+    return branches[~is_open].drop(columns=["kind", "element", "length_km"])
 
 
 def _dc_lines(links: pd.DataFrame, left: LeftOut) -> pd.DataFrame:
-    """Each carries power one way, up to its limit or else its set-point."""
-    left.note("the losses of DC lines", names_of("dcline", links))
-    rating_mw = column_of(links, "max_p_mw", np.nan).fillna(links["p_mw"].abs())
-    ends = branch_ends("dcline", links)
-    return ends.assign(rating_mw=rating_mw, reverse_rating_mw=0.0, controllable=True)
+    """Each carries power the way of its set-point, up to its limit or else that set-point."""
+    lossy = (column_of(links, "loss_percent", 0) != 0) | (column_of(links, "loss_mw", 0) != 0)
+    left.unmodelled("dc_line_losses", names_of("dcline", links[lossy]))
+    rating_mw = column_of(links, "max_p_mw", np.nan).fillna(links["p_mw"]).abs()
+    backward = links["p_mw"] < 0
+    return branch_ends("dcline", links).assign(
+        rating_mw=rating_mw.mask(backward, 0.0),
+        reverse_rating_mw=rating_mw.where(backward, 0.0),
+        controllable=True,
+    )
 
 
 def _bus_couplers(net: Net, switches: pd.DataFrame) -> pd.DataFrame:
@@ -187,7 +244,7 @@ def _impedances(net: Net) -> pd.DataFrame:
     """
     pandapower = extra("pandapower", "pandapower")
     whole = cast(dict[str, pd.DataFrame], copy.deepcopy(net))
-    for kind in ("switch", "dcline", "ext_grid", "gen", "xward", *NOT_READ):
+    for kind in ("switch", "dcline", "ext_grid", "gen", "xward", *COMPENSATORS, *chain(*NOT_READ.values())):
         if kind in whole:
             whole[kind] = whole[kind].iloc[:0]
     for kind in ("bus", "line", "trafo", "trafo3w", "impedance"):

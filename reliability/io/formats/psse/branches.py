@@ -17,6 +17,7 @@ _ON_SYSTEM_BASE, _LOSS_AND_MAGNITUDE = 1, 3
 _LOSS_AND_CURRENT = 2
 # The control mode of a two-terminal DC line whose demand is in A, not in MW.
 _CURRENT_CONTROL = 2
+_CONVERTER_LOSSES = ("loss_a", "loss_b", "least_loss")
 
 
 @dataclass
@@ -32,7 +33,8 @@ class Branch:
 class BranchReader:
     """Also gathers the ``stars`` of three-winding transformers, and those with a correction table.
 
-    ``end_shunts`` has the bus and the MVAr of each shunt at an end of a line that is in service.
+    ``end_shunts`` has the bus and the MW + j MVAr of each shunt at an end of a line that is in service.
+    ``lossy`` has the names of the DC lines in service that have losses.
     """
 
     def __init__(self, buses: Buses, base_mva: float, rating: str) -> None:
@@ -40,7 +42,8 @@ class BranchReader:
         self._base_mva = base_mva
         self._rating = rating
         self.stars: list[str] = []
-        self.end_shunts: list[tuple[Label, float]] = []
+        self.end_shunts: list[tuple[Label, complex]] = []
+        self.lossy: list[str] = []
         self.with_correction_table: list[str] = []
 
     def line(self, record: Record) -> Branch:
@@ -48,8 +51,9 @@ class BranchReader:
         numbers = [self._buses.number(record, field) for field in "ij"]
         one, other = self._ends(record, numbers, "B")
         if record["status"] > 0 and one in self._buses.live_kv and other in self._buses.live_kv:
-            for bus, field in ((one, "bi"), (other, "bj")):
-                self.end_shunts.append((bus, record.numbers.get(field, 0) * self._base_mva))
+            for bus, end in ((one, "i"), (other, "j")):
+                shunt_pu = complex(*(record.numbers.get(part + end, 0) for part in "gb"))
+                self.end_shunts.append((bus, shunt_pu * self._base_mva))
         return Branch(
             name=_name(record, numbers),
             from_bus=one,
@@ -85,7 +89,7 @@ class BranchReader:
         name = _name(record, numbers)
         ends = self._ends(record, numbers, str(len(windings)))
         ratios = [self._ratio(record, *pair) for pair in zip(windings, numbers, strict=True)]
-        if any(winding["table"] for winding in windings):
+        if record["status"] > 0 and any(winding["table"] for winding in windings):
             self.with_correction_table.append(name)
         z12 = self._impedance_pu(record, impedances, "12")
         magnetizing = self._magnetizing_pu(record, impedances)
@@ -173,20 +177,25 @@ class BranchReader:
         if record["mode"] == _CURRENT_CONTROL:
             rating_mw *= record["kv"] / 1000
         columns = {"rating_mw": rating_mw, "reverse_rating_mw": 0.0, "controllable": True}
-        one, other = self._converter_buses(record, "D")
-        return Branch(record.id or f"{one}-{other} DC", one, other, record["mode"] > 0, columns)
+        return self._dc_branch(record, "D", record["mode"] > 0, columns)
 
     def vsc_line(self, record: Record) -> Branch:
         """A line between voltage source converters, which carries up to their rating either way."""
         rating_mw = min(converter["smax"] or math.inf for converter in record.parts)
         columns = {"rating_mw": rating_mw, "reverse_rating_mw": rating_mw, "controllable": True}
         in_service = record["mode"] > 0 and all(converter["type"] for converter in record.parts)
-        one, other = self._converter_buses(record, "V")
-        return Branch(record.id or f"{one}-{other} DC", one, other, in_service, columns)
+        return self._dc_branch(record, "V", in_service, columns)
 
-    def _converter_buses(self, record: Record, kind: str) -> list[Label]:
+    def _dc_branch(
+        self, record: Record, kind: str, in_service: bool, columns: dict[str, float]
+    ) -> Branch:
         numbers = [self._buses.number(converter, "bus") for converter in record.parts]
-        return [self._buses.of_terminal(bus, kind, (), record.id) for bus in numbers]
+        one, other = (self._buses.of_terminal(bus, kind, (), record.id) for bus in numbers)
+        name = record.id or f"{one}-{other} DC"
+        losses = [part.numbers.get(field) for part in record.parts for field in _CONVERTER_LOSSES]
+        if in_service and (record["r"] or any(losses)):
+            self.lossy.append(name)
+        return Branch(name, one, other, in_service, columns)
 
 
 def _name(record: Record, buses: list[int]) -> str:

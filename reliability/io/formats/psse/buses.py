@@ -46,6 +46,8 @@ class Buses:
         self.isolated: list[Label] = []
         self.parts: list[str] = []
         self.couplers: list[Coupler] = []
+        # The closed devices whose two nodes are of one bus, with their names.
+        self.inner_devices: list[tuple[str, Record]] = []
         self._moved: dict[_Terminal, Label] = {}
         for record in raw.sections["bus"]:
             bus = self.number(record, "bus")
@@ -91,6 +93,11 @@ class Buses:
             if device["status"] and device["i"] not in dead and device["j"] not in dead
         ]
         couplers = [device for device in closed if bus_of[device["i"]] != bus_of[device["j"]]]
+        self.inner_devices += [
+            (f"bus {bus_of[device['i']]}, nodes {device['i']:g}-{device['j']:g}", device)
+            for device in closed
+            if bus_of[device["i"]] == bus_of[device["j"]]
+        ]
         first_of = _first_nodes(bus_of, closed)
 
         # By the first node of each part that holds anything, the number of its ways to other buses.

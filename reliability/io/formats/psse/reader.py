@@ -1,18 +1,25 @@
 """PSS/E RAW files."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from reliability.io.cells.sheets import text_of
-from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.capacities import (
+    UNLIMITED_UNITS,
+    at_their_output,
+    with_finite_capacity,
+    without_profile,
+)
+from reliability.io.formats.foreign import MISSING_OUTAGES, LeftOut, Unmodelled
 from reliability.io.formats.psse.branches import Branch, BranchReader
 from reliability.io.formats.psse.buses import Buses
 from reliability.io.formats.psse.records import Record
 from reliability.io.formats.psse.sections import RawFile
-from reliability.io.formats.transmission import STAR_LIMITS, Transmission, with_finite_capacity
+from reliability.io.formats.transmission import DC_LINE_LOSSES, STAR_LIMITS, Transmission
 from reliability.io.options import PathLike
 from reliability.model.arguments import Label, TableLike
 from reliability.model.errors import choice, quote_all, warn
@@ -25,6 +32,20 @@ _SWING = 3
 _NO_LIMITS_MW = [(10.0**digits - 1, 10.0**digits) for digits in range(4, 11)]
 # By section, the type that an element's terminal has in the substation data.
 _TERMINAL_TYPES = {"load": "L", "fixed shunt": "F", "switched shunt": "S", "generator": "M"}
+_KINDS = {
+    **MISSING_OUTAGES,
+    **UNLIMITED_UNITS,
+    **DC_LINE_LOSSES,
+    "multi_terminal_dc": Unmodelled("multi-terminal DC lines"),
+    "series_facts": Unmodelled("FACTS devices between two buses", "state each as a branch"),
+    "gne_devices": Unmodelled("GNE devices"),
+    "induction_machines": Unmodelled("induction machines", "state each as a load or a generator"),
+    "impedance_correction": Unmodelled(
+        "the impedance correction tables of transformers",
+        "state the corrected impedance, with a table number of 0",
+    ),
+    "substation_ratings": Unmodelled("the ratings of closed devices within a bus"),
+}
 
 
 def read_psse(
@@ -35,6 +56,8 @@ def read_psse(
     load: LoadLike | None = None,
     rating: str = "A",
     unlimited_mw: float | None = None,
+    unit_capacity_factor: TableLike | None = None,
+    leave_out: Iterable[str] | None = None,
 ) -> System:
     """The system in a PSS/E ``.raw`` file of version 30, or 32 to 35.
 
@@ -49,8 +72,13 @@ def read_psse(
     rating : {"A", "B", "C"}, default "A"
         Which rate limits the branches.
     unlimited_mw : float, optional
-        The capacity of units whose PT means no limit: 9999 to 10000, 99999 to 100000, and so on. By
-        default it is their output in the case, with a warning.
+        The capacity of units whose PT means no limit: 9999 to 10000, 99999 to 100000, and so on.
+    unit_capacity_factor : table, optional
+        The share of its PT that a unit can give in each step, with a column for each unit or group that
+        varies. Machines with a WMOD are the group "renewable", and the others "conventional". A
+        renewable one that has no column counts at its output in the case.
+    leave_out : list of str, optional
+        The kinds of part to leave out, though they can change the shortfall. The error names them.
 
     Returns
     -------
@@ -62,7 +90,8 @@ def read_psse(
     Raises
     ------
     InputError
-        If the file is of another version, is not a whole case, or has a bad line, which is named.
+        If the file is of another version, is not a whole case, or has a bad line, which is named. Also
+        if a part that can change the shortfall is not modelled and not in ``leave_out``.
 
     Notes
     -----
@@ -83,7 +112,7 @@ def read_psse(
     """
     choice(rating, "rating", ("A", "B", "C"))
     raw = RawFile(text_of(Path(path), "latin-1"), path)
-    left = LeftOut(path)
+    left = LeftOut(path, leave_out, _KINDS)
     sections = raw.sections
     buses = Buses(raw)
     reader = BranchReader(buses, raw.header["base_mva"], rating)
@@ -95,7 +124,7 @@ def read_psse(
     switches = [reader.line(record) for record in sections["switching device"]]
     switches += map(reader.coupler, buses.couplers)
     _number_repeated_names([*ac_branches, *dc_lines, *switches], path)
-    units = _at_buses(raw, buses, "generator", ["pg", "pmin", "pmax", "qmin", "qmax"])
+    units = _at_buses(raw, buses, "generator", ["pg", "pmin", "pmax", "qmin", "qmax", "wind_mode"])
 
     grid = Transmission(left, list(units["name"]), [branch.name for branch in ac_branches])
     grid.add_buses(
@@ -109,7 +138,7 @@ def read_psse(
 
     _add_loads(grid, raw, buses)
     _add_shunts(grid, raw, buses, reader.end_shunts)
-    _add_units(grid, _in_service(units, "units", buses, left), unlimited_mw)
+    _add_units(grid, _in_service(units, "units", buses, left), unlimited_mw, unit_capacity_factor)
     if ac_branches:
         grid.add_branches(_in_service(_branch_table(ac_branches), "branches", buses, left))
     if dc_lines:
@@ -117,19 +146,16 @@ def read_psse(
     if switches:
         grid.add_switches(_in_service(_branch_table(switches), "switching devices", buses, left))
 
-    left.note("the losses of DC lines", bool(dc_lines))
-    left.note(
-        "the conductance of lines", any(line["gi"] or line["gj"] for line in sections["branch"])
-    )
-    left.note("impedance correction tables", reader.with_correction_table)
-    left.note("the ratings and outages of devices within substations", bool(raw.substations))
-    for what, names in raw.unread.items():
-        left.note(what, names)
+    left.unmodelled("dc_line_losses", reader.lossy)
+    left.unmodelled("impedance_correction", reader.with_correction_table)
+    left.unmodelled("substation_ratings", [name for name, d in buses.inner_devices if d[rating]])
+    for kind, names in raw.unread.items():
+        left.unmodelled(kind, names)
     if buses.parts:
         warn(f"{path}: open devices in substations split off the buses {quote_all(buses.parts, 4)}")
     if raw.header["change"]:
         _check_whole_case(raw.header, sections["bus"])
-    return grid.system(unit_outages, branch_outages, load)
+    return grid.system(unit_outages, branch_outages, load, {"unit_capacity_factor": unit_capacity_factor})
 
 
 def _in_service(table: pd.DataFrame, what: str, buses: Buses, left: LeftOut) -> pd.DataFrame:
@@ -152,16 +178,21 @@ def _add_loads(grid: Transmission, raw: RawFile, buses: Buses) -> None:
 
 
 def _add_shunts(
-    grid: Transmission, raw: RawFile, buses: Buses, end_shunts: list[tuple[Label, float]]
+    grid: Transmission, raw: RawFile, buses: Buses, end_shunts: list[tuple[Label, complex]]
 ) -> None:
-    """The fixed shunts, the switched ones at their present steps, and those at the ends of lines."""
+    """The fixed shunts, the switched ones at their present steps, those at the ends of lines, and STATCOMs."""
     fixed = _at_buses(raw, buses, "fixed shunt", ["gl", "bl"])
     fixed = _in_service(fixed, "fixed shunts", buses, grid.left)
     grid.add_demand(fixed["bus"], fixed["gl"], shunt_mvar=fixed["bl"])
     switched = _at_buses(raw, buses, "switched shunt", ["bl"])
     switched = switched[(switched["status"] > 0) & ~switched["bus"].isin(buses.isolated)]
     grid.add_demand(switched["bus"], 0, shunt_mvar=switched["bl"])
-    grid.add_demand([bus for bus, _ in end_shunts], 0, shunt_mvar=[mvar for _, mvar in end_shunts])
+    at_ends = np.array([shunt for _, shunt in end_shunts], dtype=complex)
+    grid.add_demand([bus for bus, _ in end_shunts], at_ends.real, shunt_mvar=at_ends.imag)
+    statcoms = raw.sections["facts"]
+    places = [buses.of_terminal(buses.number(r, "bus"), "A", (), r.id) for r in statcoms]
+    most_mvar = np.array([record["most_mvar"] for record in statcoms])
+    grid.add_compensators(places, -most_mvar, most_mvar)
     # Version 30 has the fixed shunts in the records of the buses.
     records = [r for r in raw.sections["bus"] if "gl" in r.numbers and r["bus"] in buses.live_kv]
     grid.add_demand(
@@ -171,17 +202,20 @@ def _add_shunts(
     )
 
 
-def _add_units(grid: Transmission, units: pd.DataFrame, unlimited_mw: float | None) -> None:
+def _add_units(grid: Transmission, units: pd.DataFrame, unlimited_mw: float | None, capacity_factor: TableLike | None) -> None:
     """A machine whose upper limit is negative draws that much."""
     unlimited = _means_no_limit(units["pmax"])
-    units = with_finite_capacity(units, unlimited, unlimited_mw, grid.left.source)
+    units = with_finite_capacity(units, unlimited, unlimited_mw, grid.left)
     grid.add_demand(units["bus"], -units["pmax"].clip(upper=0))
     grid.left.note("least outputs of units", (units["pmin"] > 0).any())
-    grid.add_units(
-        units[["name", "bus"]].assign(
-            capacity_mw=units["pmax"].clip(lower=0), min_mvar=units["qmin"], max_mvar=units["qmax"]
-        )
+    table = units[["name", "bus"]].assign(
+        capacity_mw=units["pmax"].clip(lower=0), min_mvar=units["qmin"], max_mvar=units["qmax"]
     )
+    renewable = units["wind_mode"] > 0
+    if renewable.any():
+        table["group"] = np.where(renewable, "renewable", "conventional")
+    held = without_profile(table, renewable, capacity_factor)
+    grid.add_units(at_their_output(table, held, units["pg"], grid.left))
 
 
 def _check_whole_case(header: Record, buses: list[Record]) -> None:

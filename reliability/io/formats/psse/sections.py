@@ -48,6 +48,8 @@ def _layouts(version: int) -> dict[str, str]:
     name = ""
     node = ""
     rest_of_bus = ""
+    # The four owners and their shares, and from version 35 the flag for base load.
+    before_wind_mode = "- " * (9 if version >= 35 else 8)
     switched_shunt = "bus - - status=1 - - - - - bl=0"
     if version == 30:
         rest_of_bus = "gl=0 bl=0"
@@ -66,17 +68,18 @@ def _layouts(version: int) -> dict[str, str]:
         "fixed shunt": "bus $id=1 status=1 gl=0 bl=0",
         "switched shunt": switched_shunt,
         "generator": f"bus $id=1 pg=0 - qmax=9999 qmin=-9999 - - {node} - - - - - - status=1 - "
-        "pmax=9999 pmin=-9999",
+        f"pmax=9999 pmin=-9999 {before_wind_mode} wind_mode=0",
         "branch": f"i j $id=1 r=0 x b=0 {name} {rates} gi=0 bi=0 gj=0 bj=0 status=1",
         "switching device": f"i j $id=1 x=0.0001 {rates} status=1",
         "transformer": "i j k=0 $id=1 cw=1 cz=1 cm=1 mag1=0 mag2=0 - - status=1",
         "impedances": "r12=0 x12 s12=0 r23=0 x23=nan s23=0 r31=0 x31=nan s31=0",
         "winding": f"v=nan kv=0 angle=0 {rates} - - {node} - - - - - table=0",
         "area": "",
-        "two-terminal dc": "$id mode=0 - demand=0 kv=0",
-        "vsc dc": "$id mode=1",
+        "two-terminal dc": "$id mode=0 r=0 demand=0 kv=0",
+        "vsc dc": "$id mode=1 r=0",
         "converter": "bus",
-        "vsc converter": "bus type=1 - demand=0 - - - - smax=0",
+        "vsc converter": "bus type=1 - demand=0 - loss_a=0 loss_b=0 least_loss=0 smax=0",
+        "facts": "$id bus to_bus=0 mode=1 - - - most_mvar=9999",
         "node": "node - bus status=1",
         "node switch": "i j $id=1 - - status=1 - x=0.0001 A=0 B=0 C=0",
     }
@@ -100,7 +103,7 @@ def _later_sections(version: int) -> list[str]:
 
 
 class RawFile:
-    """The records of a file by section, its substations, and the devices that are not read."""
+    """The records of a file by section, its substations, and by kind the ``unread`` devices in service."""
 
     def __init__(self, text: str, source: object) -> None:
         self.source = source
@@ -193,16 +196,23 @@ class RawFile:
             record.numbers.setdefault("status", 1)
             self.sections[section].append(record)
         elif section == "multi-terminal dc":
-            record = line.record("$id converters=0 buses=0 links=0")
+            record = line.record("$id converters=0 buses=0 links=0 mode=0")
             for _ in range(int(record["converters"] + record["buses"] + record["links"])):
                 self._next(section)
-            self.unread["multi-terminal DC lines"].append(record.id)
+            if record["mode"]:
+                self.unread["multi_terminal_dc"].append(record.id)
         elif section == "facts":
-            self.unread["FACTS devices"].append(line.record("$id").id)
+            record = line.record(self._layouts[section])
+            # A device with no second bus is a STATCOM.
+            if record["mode"] and record["to_bus"]:
+                self.unread["series_facts"].append(record.id)
+            elif record["mode"]:
+                self.sections[section].append(record)
         elif section == "gne" and _GNE_DEVICE.match(line.text):
-            self.unread["GNE devices"].append(line.record("$id").id)
+            self.unread["gne_devices"].append(line.record("$id").id)
         elif section == "induction machine":
-            self.unread["induction machines"].append("-".join(line.fields(2)))
+            if line.record("- - status=1")["status"]:
+                self.unread["induction_machines"].append("-".join(line.fields(2)))
 
     def _substation(self) -> Substation:
         return Substation(

@@ -1,6 +1,7 @@
 """The components of a PyPSA network that count, with their values in each step."""
 
 import math
+from importlib.metadata import version
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +24,8 @@ _SIZES = {
 # Weights such as 8760 / 24 may have been saved with only six digits.
 _WEIGHT_TOLERANCE = 1e-5
 _MOST_REPEATS = HOURS_PER_YEAR
+# A solver leaves a size within this share of a whole number of modules.
+_MODULE_TOLERANCE = 1e-5
 
 
 class Network(Protocol):
@@ -52,6 +55,7 @@ class _Steps(NamedTuple):
 class Components:
     """``active`` has a table for each kind, with a column ``size``. The network is not changed.
 
+    ``unsolved`` has the names, by kind, of what is extendable in a network that is not solved.
     ``profiles`` gathers the system's tables of values that vary.
     """
 
@@ -61,6 +65,8 @@ class Components:
         self.left = left
         self.buses: pd.DataFrame = network.buses
         self.profiles: dict[str, pd.DataFrame] = {}
+        self.unsolved: dict[str, pd.Index] = {}
+        self._is_before_version_1 = version("pypsa").startswith("0.")
         snapshots = _snapshots_of(network, investment_period)
         tables = {kind: getattr(network, kind) for kind in ("loads", *_SIZES)}
         solved = any(tables[kind][f"{size}_opt"].any() for kind, size in _SIZES.items())
@@ -87,7 +93,7 @@ class Components:
         extendable = table[f"{size}_extendable"].astype(bool)
         if solved:
             return table.assign(size=table[size].mask(extendable, table[f"{size}_opt"]))
-        self.left.note("expansion, as the network is not solved", table.index[extendable])
+        self.unsolved[kind] = table.index[extendable]
         return table.assign(size=table[size])
 
     def _timeline(self, snapshots: pd.Index) -> _Steps:
@@ -109,10 +115,63 @@ class Components:
         return _Steps(step_h, in_turn, pd.RangeIndex(len(in_turn)))
 
     def series(self, kind: str, column: str, table: pd.DataFrame) -> pd.DataFrame:
-        """By step and row, whether it varies or not."""
-        varying: pd.DataFrame = getattr(self._network, f"{kind}_t")[column]
-        by_step = varying.reindex(self._steps.snapshots, columns=table.index).astype(float)
-        return by_step.fillna(table[column]).set_axis(self._steps.labels)
+        """By step and row, whether it varies or not. A gap is refused."""
+        values = self.optional_series(kind, column, table)
+        gaps = np.argwhere(values.isna().to_numpy())
+        if len(gaps):
+            step, row = gaps[0]
+            raise InputError(
+                f"{SOURCE}: {column} of the {kind} {quote_all(table.index[values.isna().any()], 4)} is "
+                f"missing (NaN), first for {quote(table.index[row])} in the snapshot "
+                f"{self._steps.snapshots[step]}; fill the gaps, as with pandas's interpolate or fillna"
+            )
+        return values
+
+    def optional_series(self, kind: str, column: str, table: pd.DataFrame) -> pd.DataFrame:
+        """By step and row, with NaN where nothing is stated."""
+        constant = table.get(column, pd.Series(np.nan, table.index)).astype(float)
+        if self._is_before_version_1 and column == "p_set" and kind != "loads":
+            # There, a constant set point is 0 by default, and only the load flow heeds it.
+            constant = constant * np.nan
+        varying = self.varying(kind, column)
+        by_step = varying.reindex(self._steps.snapshots, columns=table.index).to_numpy(dtype=float)
+        values = np.where(table.index.isin(varying.columns), by_step, constant)
+        return pd.DataFrame(values, self._steps.labels, table.index)
+
+    def varying(self, kind: str, column: str) -> pd.DataFrame:
+        """The time series that the network has for a column."""
+        series: pd.DataFrame = getattr(self._network, f"{kind}_t").get(column, pd.DataFrame())
+        return series
+
+    def at(self, kind: str, bus: object, column: str = "bus") -> pd.DataFrame:
+        """The active components of one kind at a bus."""
+        table = self.active[kind]
+        return table[table[column] == bus]
+
+    def modules(self, kind: str, table: pd.DataFrame) -> pd.Series:
+        """The number of equal modules that each component has."""
+        module = table.get(f"{_SIZES[kind]}_mod", pd.Series(0.0, table.index))
+        count = (table["size"] / module.where(module > 0)).replace(np.inf, 1).fillna(1).clip(lower=1)
+        is_whole = (count - count.round()).abs() <= _MODULE_TOLERANCE * count
+        self.left.unmodelled("modules", table.index[~is_whole])
+        return count.round().where(is_whole, 1).astype(np.int64)
+
+    def is_cyclic(self, table: pd.DataFrame, cyclic: str, initial: str) -> pd.Series:
+        """Which stores end as they start. The others start with what their column ``initial`` has."""
+        is_cyclic = table[cyclic].astype(bool)
+        if self._period is not None:
+            periods = self._network.snapshots.unique(0)
+            by_period = table[f"{cyclic}_per_period"].astype(bool)
+            if self._is_before_version_1:
+                by_period &= is_cyclic
+            starts_anew = table[f"{initial}_per_period"].astype(bool)
+            is_new = table["build_year"] > max(periods[periods < self._period], default=-np.inf)
+            stands_alone = by_period | starts_anew | (is_new & ~is_cyclic) | (len(periods) == 1)
+            self.left.unmodelled("initial_energy", table.index[~stands_alone])
+            is_cyclic = by_period | (is_cyclic & ~starts_anew)
+        if self.repeats > 1:
+            self.left.unmodelled("initial_energy", table.index[~is_cyclic])
+        return is_cyclic
 
     def highest(self, profile: str, values: pd.DataFrame) -> pd.Series:
         """The highest values. The columns that vary also join a profile."""
@@ -125,8 +184,7 @@ class Components:
         """A value that the model holds constant."""
         values = self.series(kind, column, table)
         varying = values.max() > values.min()
-        what = f"the variation in {column}, of which the mean is taken"
-        self.left.note(what, table.index[varying])
+        self.left.unmodelled("variation", table.index[varying])
         return values.mean().where(varying, values.max())
 
 

@@ -3,25 +3,38 @@
 import os
 from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 
 from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.pypsa.branches import line_rows, link_rows, move_losses_to_plants
+from reliability.io.formats.pypsa.carriers import demand_mw, demand_of_links, units_from_fuel
 from reliability.io.formats.pypsa.components import SOURCE, Components, Network
+from reliability.io.formats.pypsa.kinds import KINDS
+from reliability.io.formats.pypsa.operation import (
+    note_forced_operation,
+    note_if_meshed,
+    note_limits_in_time,
+)
+from reliability.io.formats.pypsa.scenarios import in_scenario
 from reliability.io.formats.pypsa.shedding import shedding_generators
-from reliability.io.formats.pypsa.stores import fold_store_buses, storage_table
+from reliability.io.formats.pypsa.stores import storage_table, store_sites
+from reliability.io.formats.pypsa.units import energy_limits, generator_units
 from reliability.io.formats.transmission import Transmission
 from reliability.io.options import PathLike
 from reliability.model.arguments import TableLike
-from reliability.model.errors import InputError, quote, quote_all, warn
-from reliability.model.grid import BASE_MVA
+from reliability.model.errors import InputError, quote, quote_all
 from reliability.model.system import System
 from reliability.runtime.extras import extra
 
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
-_BRANCH_KINDS = ("lines", "transformers", "links")
 # More than of other things are listed, so that a plant which was taken for one can be seen.
 _MOST_SHEDDING_LISTED = 50
+# These types of global constraint limit only what is built.
+_OF_EXPANSION = (
+    "transmission_volume_expansion_limit",
+    "transmission_expansion_cost_limit",
+    "tech_capacity_expansion_limit",
+)
 
 
 def from_pypsa(
@@ -31,6 +44,8 @@ def from_pypsa(
     branch_outages: TableLike | None = None,
     shedding: Iterable[str] | None = None,
     investment_period: int | None = None,
+    scenario: str | None = None,
+    leave_out: Iterable[str] | None = None,
 ) -> System:
     """The electric part of a PyPSA network.
 
@@ -39,25 +54,31 @@ def from_pypsa(
     network : pypsa.Network, str or path
         A network, solved or not, or the file or folder that it was exported to.
     unit_outages, branch_outages : dict or table
-        The outage data, as for :func:`read_matpower`. Those of units may also be a table by ``group``,
-        which is the carrier.
+        The outage data, as for :func:`read_matpower`. Those of units are also for the stores, and may be
+        a table by ``group``, which is the carrier.
     shedding : iterable of str, optional
         The generators that stand for load shedding. They are left out, as they would hide it. By
         default they are known by their carrier, cost, size and name, and a warning lists them.
     investment_period : int, optional
         The period to read, if the network has several.
+    scenario : str, optional
+        The scenario to read, if the network is stochastic.
+    leave_out : list of str, optional
+        The kinds of part to leave out, though they can change the shortfall. The error names them.
 
     Returns
     -------
     System
         What is extendable has its optimal size if the network is solved. Links are controllable
         branches, and a link from a bus of fuel is a unit. A store on a bus of its own, with links to one
-        other bus, becomes storage there.
+        other bus, becomes storage there, and the generators beside it are its inflow. What generators and
+        links to other carriers must draw is load.
 
     Raises
     ------
     InputError
-        If the snapshots differ in weight, or no load is on an electric bus.
+        If the snapshots differ in weight, a time series has gaps, there is no electric load, or a part
+        that can change the shortfall is not modelled and not in ``leave_out``.
 
     Notes
     -----
@@ -74,46 +95,53 @@ def from_pypsa(
     >>> from_pypsa(network, unit_outages={"forced_outage_rate": 0.05})
     <System: 1 units, 100 MW; peak load 80 MW over 1 h; 1 buses>
     """
-    network = _network_of(network)
-    left = LeftOut(SOURCE)
+    left = LeftOut(SOURCE, leave_out, KINDS)
+    network = in_scenario(_network_of(network), scenario)
     parts = Components(network, investment_period, left)
-    for kind in ("processes", "global_constraints"):
-        left.note(kind.replace("_", " "), getattr(network, kind, pd.DataFrame()).index)
-    electric = _keep_electric_part(parts)
-    load_mw = _load_mw(parts)
-    generators = _plants(parts, shedding_generators(parts, load_mw, shedding))
+    electric = _electric_buses(parts)
+    _drop_unconnected_carriers(parts, electric)
+    _drop_shedding(parts, electric, shedding)
+    _note_unmodelled(network, parts)
 
-    links = parts.active["links"]
+    net_of_losses = move_losses_to_plants(parts, electric)
+    sites = store_sites(parts, electric.difference(net_of_losses))
+    electric = electric[~electric.isin([site.bus for site in sites.values()])]
+    links = parts.active["links"].drop([name for site in sites.values() for name in site.links])
     takes = links["bus0"].isin(electric)
     gives = links["bus1"].isin(electric)
-    further_ports = links.filter(regex=r"^bus[2-9]").isin(electric).any(axis=1)
-    left.note("the demand of links to other carriers", links.index[takes & ~gives])
-    left.note("limits on the fuel of links", links.index[gives & ~takes])
-    left.note("the further ports of links", links.index[further_ports])
-    units = [_generators(parts, generators), _links_from_fuel(parts, links[gives & ~takes])]
-    branches = [
-        _lines(parts, "lines"),
-        _lines(parts, "transformers"),
-        _links(parts, links[takes & gives]),
-    ]
-    storage = storage_table(parts)
+    generators = parts.active["generators"]
 
-    unit_names = [name for table in units for name in table.index]
-    branch_names = [name for table in branches for name in table.index]
-    grid = Transmission(left, unit_names, branch_names)
+    load_mw = demand_of_links(parts, links[takes & ~gives], demand_mw(parts, electric))
+    if load_mw.empty:
+        left.refuse()
+        raise InputError(
+            f"{SOURCE}: no load is on an electric bus, of {quote_all(sorted(_ELECTRIC))}"
+        )
+    note_if_meshed(parts, "least_outputs", load_mw.columns[(load_mw < 0).any()])
+    units = _join(
+        generator_units(parts, generators[generators["bus"].isin(electric)]),
+        units_from_fuel(parts, links[gives & ~takes]),
+    )
+    branches = _join(
+        line_rows(parts, "lines"),
+        line_rows(parts, "transformers"),
+        link_rows(parts, links[takes & gives], net_of_losses),
+    )
+
+    grid = Transmission(left, list(units.index), list(branches.index))
     grid.add_buses(electric, parts.buses["v_nom"][electric])
-    for table in units:
-        grid.add_units(table.reset_index())
-    for table in branches:
-        grid.add_branches(table.reset_index())
+    idle = [name for name, default in (("count", 1), ("firm", False)) if units[name].eq(default).all()]
+    grid.add_units(units.drop(columns=["budget_mwh", *idle]).reset_index(names="name"))
+    grid.set_storage(storage_table(parts, electric, sites))
+    grid.add_branches(branches.reset_index(names="name"))
     grid.add_demand(load_mw.columns, load_mw.max().clip(lower=0))
-    further = {
-        "step_h": parts.step_h,
-        "storage": storage,
-        "energy_limits": _energy_limits(generators),
-        **parts.profiles,
-    }
+    further = {"step_h": parts.step_h, "energy_limits": energy_limits(units), **parts.profiles}
     return grid.system(unit_outages, branch_outages, load_mw, further)
+
+
+def _join(*tables: pd.DataFrame) -> pd.DataFrame:
+    """The rows of all, by name. Empty tables are passed over, as they would change the types."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1])
 
 
 def _network_of(given: Network | PathLike) -> Network:
@@ -127,113 +155,59 @@ def _network_of(given: Network | PathLike) -> Network:
     return given
 
 
-def _keep_electric_part(parts: Components) -> pd.Index:
-    """Drop the components at other buses. Returns the electric ones."""
+def _electric_buses(parts: Components) -> pd.Index:
+    """Those with an electric carrier, or with a line."""
     buses = parts.buses
-    folded = fold_store_buses(parts)
     electric = buses["carrier"].str.lower().isin(_ELECTRIC)
     for kind in ("lines", "transformers"):
         electric |= buses.index.isin(parts.active[kind][["bus0", "bus1"]].to_numpy().ravel())
-    names = buses.index[electric & ~buses.index.isin(folded)]
-    parts.left.note("buses that are not electric", buses.index.difference([*names, *folded]))
-    for kind in ("loads", "generators", "storage_units", "stores"):
-        table = parts.active[kind]
-        parts.active[kind] = table[table["bus"].isin(names)]
+    names: pd.Index = buses.index[electric]
     return names
 
 
-def _load_mw(parts: Components) -> pd.DataFrame:
-    """By step and bus."""
-    loads = parts.active["loads"]
-    if not len(loads):
-        raise InputError(
-            f"{SOURCE}: no load is on an electric bus, of {quote_all(sorted(_ELECTRIC))}"
-        )
-    by_load_mw = parts.series("loads", "p_set", loads).fillna(0) * -loads["sign"]
-    return by_load_mw.T.groupby(loads["bus"]).sum().T.rename_axis(columns=None)
+def _drop_unconnected_carriers(parts: Components, electric: pd.Index) -> None:
+    """Drop all that no chain of links joins to an electric bus."""
+    links = parts.active["links"]
+    ports = links.filter(regex=r"^bus\d+$")
+    reached = set(electric)
+    while True:
+        is_joined = ports.isin(reached).any(axis=1)
+        further = set(ports[is_joined].to_numpy().ravel()).intersection(parts.buses.index) - reached
+        if not further:
+            break
+        reached |= further
+    unconnected = parts.buses.index.difference(list(reached))
+    parts.left.note("buses of other carriers that no link joins to electricity", unconnected)
+    parts.active["links"] = links[is_joined]
+    for kind in ("loads", "generators", "storage_units", "stores"):
+        table = parts.active[kind]
+        parts.active[kind] = table[~table["bus"].isin(unconnected)]
 
 
-def _plants(parts: Components, shedding: pd.Index) -> pd.DataFrame:
-    """The generators that are real, and give power."""
-    table = parts.active["generators"].drop(shedding)
-    parts.left.note("generators that stand for load shedding", shedding, _MOST_SHEDDING_LISTED)
-    parts.left.note("generators that only draw power", table.index[table["sign"] <= 0])
-    return table[table["sign"] > 0]
+def _drop_shedding(parts: Components, electric: pd.Index, stated: Iterable[str] | None) -> None:
+    names = shedding_generators(parts, demand_mw(parts, electric), stated)
+    parts.left.note("generators that stand for load shedding", names, _MOST_SHEDDING_LISTED)
+    parts.active["generators"] = parts.active["generators"].drop(names)
 
 
-def _generators(parts: Components, table: pd.DataFrame) -> pd.DataFrame:
-    parts.left.note("least outputs of units", (table["p_min_pu"] > 0).any())
-    share = parts.series("generators", "p_max_pu", table)
-    return _units(parts, table.assign(size=table["size"] * table["sign"]), share)
+def _note_unmodelled(network: Network, parts: Components) -> None:
+    """Record what has no counterpart, wherever in the network it is."""
+    left = parts.left
 
+    def in_use(kind: str) -> pd.DataFrame:
+        table = getattr(network, kind, pd.DataFrame())
+        return table[pd.Series(table.get("active", True), table.index, dtype=bool)]
 
-def _links_from_fuel(parts: Components, links: pd.DataFrame) -> pd.DataFrame:
-    output_mw = links["size"] * parts.mean("links", "efficiency", links)
-    share = parts.series("links", "p_max_pu", links)
-    return _units(parts, links.assign(bus=links["bus1"], size=output_mw), share)
-
-
-def _units(parts: Components, table: pd.DataFrame, share: pd.DataFrame) -> pd.DataFrame:
-    """A constant ``share`` goes into the capacity. One that varies is a profile, of at most 1."""
-    share = share.clip(lower=0)
-    scale = share.max().clip(lower=1)
-    parts.highest("unit_capacity_factor", share / scale)
-    varies = share.max() > share.min()
-    capacity_mw = table["size"] * scale.where(varies, share.max())
-    return table[["bus"]].assign(group=table["carrier"], capacity_mw=capacity_mw)
-
-
-def _energy_limits(generators: pd.DataFrame) -> pd.DataFrame | None:
-    limit_mwh = generators.get("e_sum_max", np.inf) * generators["sign"]
-    limit_mwh = limit_mwh[np.isfinite(limit_mwh)]
-    if not len(limit_mwh):
-        return None
-    return pd.DataFrame({"unit": limit_mwh.index, "energy_mwh": limit_mwh.to_numpy()})
-
-
-def _branch_ends(parts: Components, kind: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Names may repeat from kind to kind, and then the later have their kind in front."""
-    earlier_kinds = _BRANCH_KINDS[: _BRANCH_KINDS.index(kind)]
-    taken = {name for earlier in earlier_kinds for name in parts.active[earlier].index}
-    names = [f"{kind[:-1]} {name}" if name in taken else name for name in table.index]
-    ends = table[["bus0", "bus1"]].set_axis(["from_bus", "to_bus"], axis=1)
-    return ends.set_axis(pd.Index(names, name="name"))
-
-
-def _rating_mw(share: pd.DataFrame, table: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
-    """By step and branch. No share of an unlimited size is nothing."""
-    return (share * table["size"]).where(share > 0, 0.0).set_axis(names, axis=1)
-
-
-def _lines(parts: Components, kind: str) -> pd.DataFrame:
-    table = parts.active[kind]
-    branches = _branch_ends(parts, kind, table)
-    share = parts.series(kind, "s_max_pu", table)
-    blocked = share.min() <= 0
-    if blocked.any():
-        warn(
-            f"{SOURCE}: the {kind} {quote_all(table.index[blocked], 4)} have an s_max_pu of 0 in some "
-            "snapshots. As in PyPSA, each then holds its two ends at one angle, which under DC flow "
-            "also blocks the paths beside it; flow='transport' does not"
-        )
-    rating_mw = _rating_mw(share, table, branches.index)
-    # Between DC buses, PyPSA divides the flows by resistance.
-    direct = table["bus0"].map(parts.buses["carrier"]) == "DC"
-    return branches.assign(
-        rating_mw=parts.highest("branch_rating_mw", rating_mw),
-        reactance_pu=BASE_MVA * np.where(direct, table["r_pu_eff"], table["x_pu_eff"]),
-        phase_shift_deg=np.asarray(table.get("phase_shift", 0.0)),
-    )
-
-
-def _links(parts: Components, links: pd.DataFrame) -> pd.DataFrame:
-    branches = _branch_ends(parts, "links", links)
-    efficiency = parts.series("links", "efficiency", links)
-    lossy = links.index[(efficiency != 1).any()]
-    parts.left.note("the losses of links, which only lower their ratings", lossy)
-    forward = parts.series("links", "p_max_pu", links) * efficiency
-    backward = -parts.series("links", "p_min_pu", links)
-    for column, share in (("rating_mw", forward), ("reverse_rating_mw", backward)):
-        rating_mw = _rating_mw(share, links, branches.index)
-        branches[column] = parts.highest(f"branch_{column}", rating_mw)
-    return branches.assign(controllable=True)
+    for kind, names in parts.unsolved.items():
+        left.unmodelled("expansion", names.intersection(parts.active[kind].index))
+    left.unmodelled("processes", in_use("processes").index)
+    left.unmodelled("shunt_conductance", in_use("shunt_impedances").query("g != 0").index)
+    constraints = in_use("global_constraints")
+    left.unmodelled("global_constraints", constraints.index[~constraints["type"].isin(_OF_EXPANSION)])
+    links = parts.active["links"]
+    further_ports = links.filter(regex=r"^bus([2-9]|\d\d+)$").isin(set(parts.buses.index))
+    left.unmodelled("further_ports", links.index[further_ports.any(axis=1)])
+    left.unmodelled("link_delays", links.index[links.filter(["delay"]).any(axis=1)])
+    note_limits_in_time(parts, "generators")
+    note_limits_in_time(parts, "links")
+    note_forced_operation(parts, parts.active["generators"])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from reliability.io.formats.pypsa.components import SOURCE, Components
 from reliability.model.arguments import one_or_more
-from reliability.model.errors import InputError, quote, quote_all, suggestion, warn
+from reliability.model.errors import InputError, quote, quote_all, suggestion
 
 # Whole words only, so that "Watershed" and "Siemens" are not among them.
 _WORDS = re.compile(
@@ -28,13 +28,13 @@ _HUGE_PER_PEAK = 10
 def shedding_generators(
     parts: Components, load_mw: pd.DataFrame, stated: Iterable[str] | None
 ) -> pd.Index:
-    """The names of those ``stated``, or else of those that look it. Warns of the doubtful."""
+    """The names of those ``stated``, or else of those that look it. A doubtful one is refused."""
     table = parts.active["generators"]
     if stated is not None:
         names = list(one_or_more(stated))
         for name in names:
             if name not in table.index:
-                cause = f"{quote(name)} is not an active generator on an electric bus"
+                cause = f"{quote(name)} is not an active generator"
                 raise InputError(f"shedding: {cause}{suggestion(name, table.index)}")
         return table.index[table.index.isin(names)]
 
@@ -58,9 +58,10 @@ def shedding_generators(
 
     doubtful = ~shedding & (named | dear)
     if doubtful.any():
-        warn(
-            f"{SOURCE}: the generators {quote_all(table.index[doubtful], 4)} count as plants, though by "
-            "name or cost they may stand for load shedding; list all that do as shedding=[...]"
+        raise InputError(
+            f"{SOURCE}: by name or cost, the generators {quote_all(table.index[doubtful], 4)} may stand "
+            f"for load shedding, and would then hide it; list all that do as shedding=[...], which may be empty"
+            + (f"; those that surely do are {quote_all(table.index[shedding])}" if shedding.any() else "")
         )
     found: pd.Index = table.index[shedding]
     return found
