@@ -67,9 +67,9 @@ def test_matpower_flows_match_pandapower(name):
     )
 
 
-def small(tmp_path, text):
+def small(tmp_path, text, **options):
     (tmp_path / "small.m").write_text(text)
-    return rel.io.read_matpower(tmp_path / "small.m", **BOTH)
+    return rel.io.read_matpower(tmp_path / "small.m", **BOTH, **options)
 
 
 def bundled(name, **options):
@@ -105,12 +105,85 @@ def test_the_footer_that_converts_ohms_and_kilowatts():
     assert system.branches["reactance_pu"].iloc[0] == pytest.approx(0.047 * 10 / 12.66**2)
 
 
-def test_an_infinite_capacity_is_given_a_value(tmp_path):
-    (tmp_path / "small.m").write_text(SMALL.replace("100 1 100 0;", "100 1 Inf 0;"))
-    with pytest.warns(rel.ReliabilityWarning, match="unlimited_mw|nothing out|isolated"):
-        rel.io.read_matpower(tmp_path / "small.m", **BOTH)
-    system = rel.io.read_matpower(tmp_path / "small.m", **BOTH, unlimited_mw=500)
-    assert system.units["capacity_mw"].iloc[0] == 500
+@pytest.mark.filterwarnings("ignore:.*nothing out")
+@pytest.mark.parametrize("limit", ["Inf", "9999"])
+def test_a_unit_without_a_limit_needs_a_capacity(tmp_path, limit):
+    text = SMALL.replace("[1 0 0 0 0 1 100 1 100 0;", f"[1 70 0 0 0 1 100 1 {limit} 0;")
+    with pytest.raises(rel.InputError, match="unlimited_capacity.*'G1'.*unlimited_mw"):
+        small(tmp_path, text)
+    assert small(tmp_path, text, unlimited_mw=500).units["capacity_mw"][0] == 500
+    assert small(tmp_path, text, leave_out=["unlimited_capacity"]).units["capacity_mw"][0] == 70
+
+
+def shed_mw(system):
+    return rel.network.least_curtailment(system)["curtailed_mw"].sum()
+
+
+WINDY = SMALL.replace("1 0 0 0 0 1 100 0 50 0]", "1 20 0 0 0 1 100 1 50 0]")
+
+
+@pytest.mark.parametrize(
+    ("field", "kind"), [("genfuel", "wind"), ("genfuel", "ess"), ("gentype", "W2")]
+)
+def test_wind_and_stores_without_a_profile_count_at_their_output(tmp_path, field, kind):
+    with pytest.warns(rel.ReliabilityWarning, match="output in the case, 20 MW.*'G2'"):
+        system = small(tmp_path, WINDY + f"mpc.{field} = {{'coal'; '{kind}'}};")
+    assert system.units["group"][:2].tolist() == ["coal", kind]
+    # Without G1, the 80 MW of load have 20 MW of G2 and 5 MW of the negative load.
+    assert rel.generation.assess(system).eens == pytest.approx(0.1 * (75 - 0.9 * 20))
+
+
+def test_a_profile_is_a_share_of_the_nameplate(tmp_path):
+    text = WINDY + "mpc.genfuel = {'coal'; 'wind'};"
+    system = small(tmp_path, text, load=[80, 80], unit_capacity_factor={"wind": [0.2, 1]})
+    assert rel.generation.assess(system).eens == pytest.approx(0.1 * (150 - 0.9 * (10 + 50)))
+
+
+def test_the_texas_case_has_its_fuels_and_can_be_studied():
+    system = bundled("case_ACTIVSg2000")
+    units = system.units
+    assert set(units["group"]) == {"coal", "hydro", "ng", "nuclear", "solar", "wind"}
+    assert units["firm"].equals(units["group"].isin(["solar", "wind"]))
+    assert shed_mw(system) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing out")
+@pytest.mark.parametrize(("members", "limits"), [("1; 7 3", "-10 60"), ("-1; 7 -3", "-60 10")])
+def test_an_interface_limits_its_branches_in_service(tmp_path, members, limits):
+    text = SMALL + f"mpc.if.map = [7 {members}; 8 2]; mpc.if.lims = [7 {limits}];"
+    assert shed_mw(small(tmp_path, text)) == pytest.approx(80 - 5 - 60)
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing out")
+def test_a_limit_of_angle_limits_the_flow(tmp_path):
+    system = small(tmp_path, SMALL.replace("1.05 0 1 -360 360", "1.05 0 1 -30 3"))
+    assert shed_mw(system) == pytest.approx(75 - 100 * np.radians(3) / 0.105)
+
+
+@pytest.mark.parametrize(
+    ("kind", "code"),
+    [
+        ("dc_line_losses", "mpc.dcline = [1 3 1 0 0 0 0 1 1 0 30 0 0 0 0 0 0.02];"),
+        ("least_transfers", "mpc.dcline = [1 3 1 0 0 0 0 1 1 5 30 0 0 0 0 0 0];"),
+        ("least_transfers", "mpc.if.map = [1 1]; mpc.if.lims = [1 5 90];"),
+        ("user_constraints", "mpc.A = [1 0 0 0 0 0]; mpc.u = 1;"),
+        ("three_phase", "mpc.load3p = [1 1 1 5 5 5];"),
+    ],
+)
+def test_a_part_that_is_not_modelled_is_refused_until_it_is_left_out(tmp_path, kind, code):
+    with pytest.raises(rel.InputError, match=rf"leave_out=\['{kind}'\]"):
+        small(tmp_path, SMALL + code)
+    assert shed_mw(small(tmp_path, SMALL + code, leave_out=[kind])) == 0
+
+
+def test_a_dc_line_needs_outage_data_too(tmp_path):
+    path = tmp_path / "small.m"
+    path.write_text(SMALL + "mpc.dcline = [1 3 1 0 0 0 0 1 1 0 30];")
+    given = {"unit_outages": OUTAGES, "branch_outages": [OUTAGES] * 3}
+    with pytest.raises(rel.InputError, match="missing_outages.*'DC1'"):
+        rel.io.read_matpower(path, **given)
+    system = rel.io.read_matpower(path, leave_out=["missing_outages"], **given)
+    assert system.branches["forced_outage_rate"].tolist() == [0.1, 0.1, 0]
 
 
 def test_a_dispatchable_load_is_load_and_a_dc_line_carries_what_it_is_told(tmp_path):

@@ -169,9 +169,82 @@ def test_an_impedance_fails_only_at_a_yearly_rate():
     net = supplied(20, 20, 20, load_mw=1)
     pandapower.create_impedance(net, 0, 1, 0, 0.05, 80)
     pandapower.create_line(net, 1, 2, 3, LINE)
-    with pytest.warns(rel.ReliabilityWarning, match="faults of impedances.*impedance 0"):
-        grid = rel.io.feeders_from_pandapower(net, defaults=DEFAULTS, customers=1)
+    with pytest.raises(rel.InputError, match="faults of impedances.*impedance 0"):
+        rel.io.feeders_from_pandapower(net, defaults=DEFAULTS, customers=1)
+    grid = rel.io.feeders_from_pandapower(
+        net, defaults=DEFAULTS, customers=1, leave_out=["impedance_faults"]
+    )
     assert rel.distribution.assess(grid).saifi == pytest.approx(0.3)
     defaults = [*DEFAULTS, {"type": "impedance", "failure_rate_per_yr": 0.02, "repair_h": 50}]
     grid = rel.io.feeders_from_pandapower(net, defaults=defaults, customers=1)
     assert rel.distribution.assess(grid).saidi == pytest.approx(0.3 * 4 + 0.02 * 50)
+
+
+@pytest.mark.parametrize(
+    ("kind", "create", "columns"),
+    [
+        ("generators", "create_gen", {"p_mw": 1}),
+        ("other_demand", "create_motor", {"pn_mech_mw": 1, "cos_phi": 0.9}),
+        ("storage", "create_storage", {"p_mw": 0, "max_e_mwh": 5}),
+    ],
+)
+def test_a_feeder_s_generators_motors_and_stores_are_refused_until_left_out(kind, create, columns):
+    net = supplied(20, 20, load_mw=1)
+    pandapower.create_line(net, 0, 1, 3, LINE)
+    getattr(pandapower, create)(net, 1, **columns)
+    with pytest.raises(rel.InputError, match=rf"leave_out=\['{kind}'\]"):
+        rel.io.feeders_from_pandapower(net, defaults=DEFAULTS, customers=1)
+    grid = rel.io.feeders_from_pandapower(net, defaults=DEFAULTS, customers=1, leave_out=[kind])
+    assert rel.distribution.assess(grid).saifi == pytest.approx(0.3)
+
+
+def test_solar_counts_at_its_set_point_unless_it_has_a_profile():
+    net = supplied(110)
+    pandapower.create_sgen(net, 0, 40, scaling=0.5, type="PV", max_p_mw=60)
+    pandapower.create_asymmetric_sgen(net, 0, p_a_mw=1, p_b_mw=2)
+    system = rel.io.from_pandapower(net, **BOTH)
+    assert system.units["group"].tolist() == ["ext_grid", "PV", "asymmetric_sgen"]
+    assert rel.generation.assess(system).eens == pytest.approx(0.1 * (100 - 0.9 * (20 + 3)))
+    system = rel.io.from_pandapower(net, unit_capacity_factor={"PV": [0.5]}, **BOTH)
+    assert rel.generation.assess(system).eens == pytest.approx(0.1 * (100 - 0.9 * (30 + 3)))
+
+
+def with_dc_line(ends, p_mw, loss_percent=0):
+    net = supplied(110, 110)
+    pandapower.create_dcline(net, *ends, p_mw, loss_percent, 0, 1, 1)
+    return net
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing out")
+@pytest.mark.parametrize(("ends", "p_mw"), [((0, 1), 30), ((1, 0), -30), ((0, 1), -30)])
+def test_a_dc_line_runs_the_way_of_its_set_point(ends, p_mw):
+    net = with_dc_line(ends, p_mw)
+    system = rel.io.from_pandapower(net, **BOTH)
+    pandapower.create_ext_grid(net, 1)
+    pandapower.rundcpp(net)
+    sent_mw = max(net.res_ext_grid["p_mw"][0], 0)
+    assert rel.network.least_curtailment(system)["curtailed_mw"].sum() == pytest.approx(
+        100 - sent_mw
+    )
+
+
+def test_parts_with_no_counterpart_are_refused_together_unless_out_of_service():
+    net = with_dc_line((0, 1), 100, loss_percent=2)
+    pandapower.create_storage(net, 1, 0, 10)
+    pandapower.create_tcsc(net, 0, 1, 1, -10, 5, 140, in_service=False)
+    with pytest.raises(rel.InputError, match=r"leave_out=\['storage', 'dc_line_losses'\]"):
+        rel.io.from_pandapower(net, **BOTH)
+    assert (
+        rel.io.from_pandapower(net, leave_out=["storage", "dc_line_losses"], **BOTH).storage is None
+    )
+
+
+def test_circuits_in_parallel_fail_one_by_one():
+    net = supplied(20, 20, load_mw=10)
+    pandapower.create_line(net, 0, 1, 3, LINE, parallel=2)
+    system = rel.io.from_pandapower(
+        net, unit_outages={"forced_outage_rate": 0}, branch_outages=OUTAGES
+    )
+    one_mw = 3**0.5 * 20 * 0.21
+    expected = 0.01 * 10 + 0.18 * (10 - one_mw)
+    assert rel.composite.assess(system, tolerance=0).eens == pytest.approx(expected)

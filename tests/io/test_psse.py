@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import reliability as rel
@@ -36,14 +38,15 @@ def read(folder, version=33, header=None, options=(), **sections):
 
 @pytest.mark.parametrize("header", ["0, 100, 30", "0, 100.00 / PSS/E-30.3 MON, JAN 01 2007"])
 def test_version_30_has_its_shunts_in_the_buses(tmp_path, header):
-    with pytest.warns(rel.ReliabilityWarning, match=r"FACTS devices \('7'\)"):
+    with pytest.warns(rel.ReliabilityWarning, match=r"FACTS devices.* \('7'\)"):
         system = read(
             tmp_path,
             30,
             header,
             bus=["1,'A',230,3,0,0", "2,'B',230,1,4,-600"],
             switched=["2,1,1.04,0.95"],
-            facts=["7,2,0,1"],
+            facts=["7,2,1,1"],
+            options={"leave_out": ["series_facts"]},
         )
     assert system.buses["peak_load_mw"].tolist() == [0, 54]
     assert system.units["capacity_mw"].tolist() == [150]
@@ -85,29 +88,64 @@ def test_a_pt_that_means_no_limit_is_not_capacity(tmp_path, limit_mw):
         "generator": [generator(limit_mw), generator(12613, "lumped")],
         "load": ["2,1,1,1,1,9000"],
     }
-    with pytest.warns(rel.ReliabilityWarning, match="'1-1' have no upper limit"):
-        assert read(tmp_path, **case).units["capacity_mw"].tolist() == [90, 12613]
+    with pytest.raises(rel.InputError, match="no upper limit.*'1-1'.*unlimited_mw"):
+        read(tmp_path, **case)
+    as_solved = read(tmp_path, options={"leave_out": ["unlimited_capacity"]}, **case)
+    assert as_solved.units["capacity_mw"].tolist() == [90, 12613]
     stated = read(tmp_path, options={"unlimited_mw": 10000}, **case)
     assert stated.units["capacity_mw"].tolist() == [10000, 12613]
 
 
-def test_devices_that_are_not_read_are_named_though_the_zeros_have_no_comments(tmp_path):
-    with pytest.warns(rel.ReliabilityWarning) as said:
-        read(
-            tmp_path,
-            multi_terminal=["'star',1,1,1,1", "1,4", "1,1", "1,2"],
-            zone=["0,'nowhere'"],
-            facts=["'UPFC',1,2,1"],
-            gne=["'box','model',1,2,1,0,3", "1,1,2", "0.5", "'a','b','c'"],
-            induction=["2,'M1',1"],
-        )
-    assert str(said[0].message).endswith(
-        "multi-terminal DC lines ('star'); FACTS devices ('UPFC'); GNE devices ('box'); "
-        "induction machines ('2-M1')"
+def test_devices_that_are_not_read_are_refused_though_the_zeros_have_no_comments(tmp_path):
+    case = {
+        "multi_terminal": ["'star',1,1,1,1", "1,4", "1,1", "1,2"],
+        "zone": ["0,'nowhere'"],
+        "facts": ["'UPFC',1,2,1", "'idle',1,2,0"],
+        "gne": ["'box','model',1,2,1,0,3", "1,1,2", "0.5", "'a','b','c'"],
+        "induction": ["2,'M1',1", "2,'M2',0"],
+    }
+    kinds = ["multi_terminal_dc", "series_facts", "gne_devices", "induction_machines"]
+    with pytest.raises(rel.InputError) as error:
+        read(tmp_path, **case)
+    assert re.findall(r"\('(.*)'\)", str(error.value)) == ["star", "UPFC", "box", "2-M1"]
+    assert str(error.value).endswith(f"leave_out={kinds}")
+    assert read(tmp_path, options={"leave_out": kinds}, **case).peak_load_mw == 50
+
+
+@pytest.mark.parametrize(
+    ("kind", "case"),
+    [
+        ("dc_line_losses", {"dc": ["'link',1,5,20,500", "1", "2"]}),
+        ("dc_line_losses", {"vsc": ["'link',1", "1,1,1,0,1,100,0,0,15", "2,2,1,0,1,0,0,0,15"]}),
+        (
+            "impedance_correction",
+            {"transformer": ["1,2,0,'T'", "0,0.1", "1,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,4", "1"]},
+        ),
+    ],
+)
+def test_losses_and_correction_tables_are_refused_until_they_are_left_out(tmp_path, kind, case):
+    with pytest.raises(rel.InputError, match=rf"leave_out=\['{kind}'\]"):
+        read(tmp_path, **case)
+    assert len(read(tmp_path, options={"leave_out": [kind]}, **case).branches) == 2
+
+
+def test_a_line_s_conductance_is_load_and_a_statcom_is_a_compensator(tmp_path):
+    system = read(
+        tmp_path, branch=["1,2,'1',0,0.1,0,0,0,0,0.01,0,0.02,0"], facts=["'S',2,0,1,0,0,1,40"]
     )
+    columns = ["peak_load_mw", "min_mvar", "max_mvar"]
+    assert system.buses[columns].to_numpy().tolist() == [[1, 0, 0], [52, -40, 40]]
 
 
-def double_busbar(folder, coupler=1, feeder=1):
+def test_a_wind_machine_counts_at_its_output_unless_it_has_a_profile(tmp_path):
+    machines = [generator(150), generator(200, "W") + ",1,1,0,1,0,1,0,1,2,0.95"]
+    assert read(tmp_path, generator=machines).units["capacity_mw"].tolist() == [150, 90]
+    profile = {"unit_capacity_factor": {"renewable": [0.1]}}
+    system = read(tmp_path, generator=machines, options=profile)
+    assert rel.generation.assess(system).eens == pytest.approx(0.1 * (50 - 0.9 * 20))
+
+
+def double_busbar(folder, coupler=1, feeder=1, rating=0):
     """At bus 2, each busbar has a line and a load. The second load is behind a breaker."""
     return read(
         folder,
@@ -116,15 +154,18 @@ def double_busbar(folder, coupler=1, feeder=1):
         branch=["1,2,'1',0,0.1", "1,2,'2',0,0.1"],
         substation=[
             *["1,'station',0,0,0.1", "1,'bar',2,1", "2,'bar',2,1", "3,'bay',2,1", "0"],
-            *[f"1,2,'1','coupler',2,{coupler},1", f"2,3,'1','feeder',2,{feeder},1", "0"],
+            *[
+                f"1,2,'1','coupler',2,{coupler},1,0.0001,{rating}",
+                f"2,3,'1','feeder',2,{feeder},1",
+                "0",
+            ],
             *["2,1,'B',1,'1'", "2,2,'B',1,'2'", "2,1,'L','1'", "2,3,'L','2'", "0"],
         ],
     )
 
 
 def test_an_open_breaker_in_a_substation_splits_its_bus(tmp_path):
-    with pytest.warns(rel.ReliabilityWarning, match="within substations"):
-        closed = double_busbar(tmp_path)
+    closed = double_busbar(tmp_path)
     with pytest.warns(rel.ReliabilityWarning, match="split off the buses '2 node 2'"):
         split = double_busbar(tmp_path, coupler=0)
     assert split.buses["peak_load_mw"].tolist() == [0, 50, 20]
@@ -136,3 +177,8 @@ def test_an_open_breaker_in_a_substation_splits_its_bus(tmp_path):
 def test_a_load_behind_an_open_breaker_is_out_of_service(tmp_path):
     with pytest.warns(rel.ReliabilityWarning, match=r"loads out of service \('2-2'\)"):
         assert double_busbar(tmp_path, feeder=0).peak_load_mw == 50
+
+
+def test_the_rating_of_a_device_within_a_bus_is_refused(tmp_path):
+    with pytest.raises(rel.InputError, match="substation_ratings.*'bus 2, nodes 1-2'"):
+        double_busbar(tmp_path, rating=10)

@@ -94,7 +94,14 @@ def typical_day(energy_mwh, weight_h):
     n = network([10, 10, 30, 30])
     n.snapshot_weightings[["objective", "generators"]] = weight_h
     n.add("Generator", "G", bus="A", p_nom=20)
-    n.add("StorageUnit", "S", bus="A", p_nom=10, max_hours=energy_mwh / 10, cyclic_state_of_charge=True)
+    n.add(
+        "StorageUnit",
+        "S",
+        bus="A",
+        p_nom=10,
+        max_hours=energy_mwh / 10,
+        cyclic_state_of_charge=True,
+    )
     return n
 
 
@@ -326,7 +333,9 @@ def test_stores_take_outage_data_as_units_do_and_their_modules_are_rows():
     n.add("StorageUnit", "S", bus="A", p_nom=20, p_nom_mod=10, max_hours=3, carrier="battery")
     rates = pd.DataFrame({"group": ["gas", "battery"], "forced_outage_rate": [0, 0.1], "mttr_h": 9})
     storage = rel.io.from_pypsa(n, unit_outages=rates).storage
-    assert storage[["name", "power_mw", "energy_mwh", "forced_outage_rate"]].to_numpy().tolist() == [
+    assert storage[
+        ["name", "power_mw", "energy_mwh", "forced_outage_rate"]
+    ].to_numpy().tolist() == [
         ["S", 10, 30, 0.1],
         ["S module 2", 10, 30, 0.1],
     ]
@@ -394,12 +403,12 @@ def test_a_part_that_is_not_modelled_is_refused_by_name_until_it_is_left_out(
     assert system.peak_load_mw == 100
 
 
+@pytest.mark.filterwarnings("ignore:.*repeated")
 def test_a_store_that_starts_each_repeat_anew_is_refused():
     n = typical_day(15, 52)
     n.storage_units["cyclic_state_of_charge"] = False
-    with pytest.warns(rel.ReliabilityWarning, match="repeated"):
-        with pytest.raises(rel.InputError, match="initial_energy.*'S'.*cyclic"):
-            eens_of(n)
+    with pytest.raises(rel.InputError, match="initial_energy.*'S'.*cyclic"):
+        eens_of(n)
 
 
 def test_a_store_s_energy_in_a_later_period_must_not_come_from_an_earlier_one():

@@ -170,7 +170,11 @@ def random_network(seed):
     has_loop = len(d.towns) == 3 and d.one_of(True, False)
     for one, other in ("AB", "BC", "CA")[: len(d.towns) - 1 + has_loop]:
         if has_loop or d.one_of(True, False):
-            sizes = {"s_nom": d.number(5, 30), "s_max_pu": d.share(), "num_parallel": d.one_of(1, 2)}
+            sizes = {
+                "s_nom": d.number(5, 30),
+                "s_max_pu": d.share(),
+                "num_parallel": d.one_of(1, 2),
+            }
             d.add("Line", bus0=one, bus1=other, x=d.number(1, 5), **sizes)
         else:
             d.link(one, other, p_min_pu=d.one_of(0, -1), efficiency=d.one_of(1, 1, 1, 1, 0.9))

@@ -63,7 +63,9 @@ class LeftOut:
             what, remedy = self._kinds[kind]
             line = f"- {kind}: {what} ({quote_all(self._unmodelled[kind], 4)})"
             lines.append(f"{line}; {remedy}" if remedy else line)
-        lines.append(f"To study the system without them, give leave_out={[*self.allowed, *refused]}")
+        lines.append(
+            f"To study the system without them, give leave_out={[*self.allowed, *refused]}"
+        )
         raise InputError("\n".join(lines))
 
     def note(

@@ -211,8 +211,8 @@ def _within_angles(
     angles_deg = pd.concat([lowest_deg, highest_deg], axis=1).sub(branch["shift"], axis=0)
     # A negative reactance swaps the two ends of the range.
     flows_mw = angles_deg.mul(np.radians(base_mva) / reactance_pu, axis=0).where(is_limited, axis=0)
-    forward_mw = np.fmin(table["rating_mw"], flows_mw.max(axis=1))
-    reverse_mw = np.fmin(table["rating_mw"], -flows_mw.min(axis=1))
+    forward_mw = table["rating_mw"].clip(upper=flows_mw.max(axis=1))
+    reverse_mw = table["rating_mw"].clip(upper=-flows_mw.min(axis=1))
     left.unmodelled("least_transfers", branch["name"][(forward_mw < 0) | (reverse_mw < 0)])
     table = table.assign(rating_mw=forward_mw.clip(lower=0))
     if (forward_mw != reverse_mw).any():

@@ -21,7 +21,9 @@ NOT_READ = {
     "dc_grids": ("vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "load_dc", "source_dc"),
 }
 KINDS_NOT_READ = {
-    "storage": Unmodelled("stores", "leave them out, and add them with system.replace(storage=...)"),
+    "storage": Unmodelled(
+        "stores", "leave them out, and add them with system.replace(storage=...)"
+    ),
     "tcsc": Unmodelled("controlled series capacitors", "state each as an impedance"),
     "dc_grids": Unmodelled("converters and DC grids", "state each link as a dcline"),
 }

@@ -42,7 +42,11 @@ _Place = tuple[str, int, Label]
 
 
 def feeders_from_pandapower(
-    net: Net, *, defaults: TableLike, customers: ArrayLike | NumbersByName | None = None, leave_out: Iterable[str] | None = None
+    net: Net,
+    *,
+    defaults: TableLike,
+    customers: ArrayLike | NumbersByName | None = None,
+    leave_out: Iterable[str] | None = None,
 ) -> DistributionSystem:
     """A pandapower network as feeders. Elements are named by table and index, such as "line 3".
 

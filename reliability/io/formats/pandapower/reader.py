@@ -87,8 +87,8 @@ def from_pandapower(
     System
         Elements are named by table and index, such as "gen 3", and buses by index. A closed switch
         between buses is a branch that never fails. A three-winding transformer is three branches, such
-        as "trafo3w 0 hv", that meet at a bus "trafo3w 0". Circuits in ``parallel`` fail separately, and have
-        names such as "line 3" and "line 3 circuit 2".
+        as "trafo3w 0 hv", that meet at a bus "trafo3w 0". Circuits in ``parallel`` fail separately,
+        and have names such as "line 3" and "line 3 circuit 2".
 
     Raises
     ------
@@ -244,7 +244,15 @@ def _impedances(net: Net) -> pd.DataFrame:
     """
     pandapower = extra("pandapower", "pandapower")
     whole = cast(dict[str, pd.DataFrame], copy.deepcopy(net))
-    for kind in ("switch", "dcline", "ext_grid", "gen", "xward", *COMPENSATORS, *chain(*NOT_READ.values())):
+    for kind in (
+        "switch",
+        "dcline",
+        "ext_grid",
+        "gen",
+        "xward",
+        *COMPENSATORS,
+        *chain(*NOT_READ.values()),
+    ):
         if kind in whole:
             whole[kind] = whole[kind].iloc[:0]
     for kind in ("bus", "line", "trafo", "trafo3w", "impedance"):

@@ -155,7 +155,9 @@ def read_psse(
         warn(f"{path}: open devices in substations split off the buses {quote_all(buses.parts, 4)}")
     if raw.header["change"]:
         _check_whole_case(raw.header, sections["bus"])
-    return grid.system(unit_outages, branch_outages, load, {"unit_capacity_factor": unit_capacity_factor})
+    return grid.system(
+        unit_outages, branch_outages, load, {"unit_capacity_factor": unit_capacity_factor}
+    )
 
 
 def _in_service(table: pd.DataFrame, what: str, buses: Buses, left: LeftOut) -> pd.DataFrame:
@@ -180,7 +182,7 @@ def _add_loads(grid: Transmission, raw: RawFile, buses: Buses) -> None:
 def _add_shunts(
     grid: Transmission, raw: RawFile, buses: Buses, end_shunts: list[tuple[Label, complex]]
 ) -> None:
-    """The fixed shunts, the switched ones at their present steps, those at the ends of lines, and STATCOMs."""
+    """Fixed shunts, switched ones at their present steps, those at the ends of lines, and STATCOMs."""
     fixed = _at_buses(raw, buses, "fixed shunt", ["gl", "bl"])
     fixed = _in_service(fixed, "fixed shunts", buses, grid.left)
     grid.add_demand(fixed["bus"], fixed["gl"], shunt_mvar=fixed["bl"])
@@ -202,7 +204,12 @@ def _add_shunts(
     )
 
 
-def _add_units(grid: Transmission, units: pd.DataFrame, unlimited_mw: float | None, capacity_factor: TableLike | None) -> None:
+def _add_units(
+    grid: Transmission,
+    units: pd.DataFrame,
+    unlimited_mw: float | None,
+    capacity_factor: TableLike | None,
+) -> None:
     """A machine whose upper limit is negative draws that much."""
     unlimited = _means_no_limit(units["pmax"])
     units = with_finite_capacity(units, unlimited, unlimited_mw, grid.left)

@@ -210,9 +210,8 @@ class RawFile:
                 self.sections[section].append(record)
         elif section == "gne" and _GNE_DEVICE.match(line.text):
             self.unread["gne_devices"].append(line.record("$id").id)
-        elif section == "induction machine":
-            if line.record("- - status=1")["status"]:
-                self.unread["induction_machines"].append("-".join(line.fields(2)))
+        elif section == "induction machine" and line.record("- - status=1")["status"]:
+            self.unread["induction_machines"].append("-".join(line.fields(2)))
 
     def _substation(self) -> Substation:
         return Substation(

@@ -29,7 +29,7 @@ def move_losses_to_plants(parts: Components, electric: pd.Index) -> pd.Index:
     stores = {*active["stores"]["bus"], *active["storage_units"]["bus"]}
 
     factors = {}
-    for bus in electric.intersection(active["generators"]["bus"]).difference(list(others)):
+    for bus in sorted(set(electric) & set(active["generators"]["bus"]) - others):
         own = parts.at("links", bus, "bus0").index
         values = np.unique(efficiency[own])
         # What came back over a single link could go nowhere but into a store.
@@ -39,7 +39,8 @@ def move_losses_to_plants(parts: Components, electric: pd.Index) -> pd.Index:
     for kind in ("generators", "storage_units", "stores"):
         table = active[kind]
         active[kind] = table.assign(sign=table["sign"] * [factors.get(b, 1) for b in table["bus"]])
-    return pd.Index(list(factors))
+    moved: pd.Index = pd.Index(list(factors))
+    return moved
 
 
 def _branch_ends(parts: Components, kind: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +85,9 @@ def link_rows(parts: Components, links: pd.DataFrame, net_of_losses: pd.Index) -
     lossy = (efficiency != 1).any() & ~links["bus0"].isin(net_of_losses)
     parts.left.unmodelled("link_losses", links.index[lossy])
     least_mw, most_mw = range_of(parts, "links", links)
-    parts.left.unmodelled("least_transfers", links.index[(least_mw > 0).any() | (most_mw < 0).any()])
+    parts.left.unmodelled(
+        "least_transfers", links.index[(least_mw > 0).any() | (most_mw < 0).any()]
+    )
     for column, mw in (("rating_mw", most_mw * efficiency), ("reverse_rating_mw", 0 - least_mw)):
         rating_mw = mw.clip(lower=0).set_axis(branches.index, axis=1)
         branches[column] = parts.highest(f"branch_{column}", rating_mw)

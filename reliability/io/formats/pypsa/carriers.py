@@ -1,4 +1,4 @@
-"""The links between electricity and other carriers: plants that burn fuel, and demand such as heat pumps."""
+"""The links between electricity and other carriers: plants that burn fuel, and loads like heat pumps."""
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,14 @@ _ROUNDING_OF_SUPPLY = 1e-9
 def demand_mw(parts: Components, buses: pd.Index) -> pd.DataFrame:
     """By step and bus, what the loads draw and what the generators must, at those buses that have any."""
     loads, generators = (
-        parts.active[kind][parts.active[kind]["bus"].isin(buses)] for kind in ("loads", "generators")
+        parts.active[kind][parts.active[kind]["bus"].isin(buses)]
+        for kind in ("loads", "generators")
     )
     drawn_mw = -range_of(parts, "generators", generators).most_mw.clip(upper=0)
     drawn_mw = drawn_mw.loc[:, drawn_mw.any()]
-    by_part_mw = pd.concat([parts.series("loads", "p_set", loads) * -loads["sign"], drawn_mw], axis=1)
+    by_part_mw = pd.concat(
+        [parts.series("loads", "p_set", loads) * -loads["sign"], drawn_mw], axis=1
+    )
     places = [*loads["bus"], *generators["bus"][drawn_mw.columns]]
     return by_part_mw.set_axis(places, axis=1).T.groupby(level=0).sum().T
 
@@ -42,9 +45,13 @@ def fuel_is_ample(parts: Components, bus: str) -> bool:
     lasting = generators[budget_mwh(generators) >= needed_mw.sum() * parts.step_h]
     lacking_mw = needed_mw - supply_mw(parts, lasting) * (1 + _ROUNDING_OF_SUPPLY)
     stores = parts.at("stores", bus)
-    keeps = ~parts.series("stores", "standing_loss", stores).any() & ~stores["e_cyclic"].astype(bool)
+    keeps = ~parts.series("stores", "standing_loss", stores).any() & ~stores["e_cyclic"].astype(
+        bool
+    )
     floor = parts.series("stores", "e_min_pu", stores).max()
-    stock_mwh = (stores["e_initial"] - (floor * stores["size"]).where(floor != 0, 0)) * stores["sign"]
+    stock_mwh = (stores["e_initial"] - (floor * stores["size"]).where(floor != 0, 0)) * stores[
+        "sign"
+    ]
     return bool(lacking_mw.clip(lower=0).sum() * parts.step_h <= stock_mwh[keeps].sum())
 
 
@@ -122,4 +129,6 @@ def demand_of_links(parts: Components, links: pd.DataFrame, load_mw: pd.DataFram
 def _is_optional(parts: Components, bus: str) -> bool:
     """Whether nothing makes the links to a bus run, and none can run backwards."""
     least_mw = range_of(parts, "links", parts.at("links", bus, "bus1")).least_mw
-    return not least_mw.any(axis=None) and bool((budget_mwh(parts.at("generators", bus)) >= 0).all())
+    return not least_mw.any(axis=None) and bool(
+        (budget_mwh(parts.at("generators", bus)) >= 0).all()
+    )

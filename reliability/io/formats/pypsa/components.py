@@ -151,7 +151,9 @@ class Components:
     def modules(self, kind: str, table: pd.DataFrame) -> pd.Series:
         """The number of equal modules that each component has."""
         module = table.get(f"{_SIZES[kind]}_mod", pd.Series(0.0, table.index))
-        count = (table["size"] / module.where(module > 0)).replace(np.inf, 1).fillna(1).clip(lower=1)
+        count = (
+            (table["size"] / module.where(module > 0)).replace(np.inf, 1).fillna(1).clip(lower=1)
+        )
         is_whole = (count - count.round()).abs() <= _MODULE_TOLERANCE * count
         self.left.unmodelled("modules", table.index[~is_whole])
         return count.round().where(is_whole, 1).astype(np.int64)

@@ -130,7 +130,9 @@ def from_pypsa(
 
     grid = Transmission(left, list(units.index), list(branches.index))
     grid.add_buses(electric, parts.buses["v_nom"][electric])
-    idle = [name for name, default in (("count", 1), ("firm", False)) if units[name].eq(default).all()]
+    idle = [
+        name for name, default in (("count", 1), ("firm", False)) if units[name].eq(default).all()
+    ]
     grid.add_units(units.drop(columns=["budget_mwh", *idle]).reset_index(names="name"))
     grid.set_storage(storage_table(parts, electric, sites))
     grid.add_branches(branches.reset_index(names="name"))
@@ -203,7 +205,9 @@ def _note_unmodelled(network: Network, parts: Components) -> None:
     left.unmodelled("processes", in_use("processes").index)
     left.unmodelled("shunt_conductance", in_use("shunt_impedances").query("g != 0").index)
     constraints = in_use("global_constraints")
-    left.unmodelled("global_constraints", constraints.index[~constraints["type"].isin(_OF_EXPANSION)])
+    left.unmodelled(
+        "global_constraints", constraints.index[~constraints["type"].isin(_OF_EXPANSION)]
+    )
     links = parts.active["links"]
     further_ports = links.filter(regex=r"^bus([2-9]|\d\d+)$").isin(set(parts.buses.index))
     left.unmodelled("further_ports", links.index[further_ports.any(axis=1)])

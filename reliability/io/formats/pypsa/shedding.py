@@ -58,10 +58,11 @@ def shedding_generators(
 
     doubtful = ~shedding & (named | dear)
     if doubtful.any():
+        sure = f"; those that surely do are {quote_all(table.index[shedding])}"
         raise InputError(
             f"{SOURCE}: by name or cost, the generators {quote_all(table.index[doubtful], 4)} may stand "
-            f"for load shedding, and would then hide it; list all that do as shedding=[...], which may be empty"
-            + (f"; those that surely do are {quote_all(table.index[shedding])}" if shedding.any() else "")
+            "for load shedding, and would then hide it; list all that do as shedding=[...]"
+            + (sure if shedding.any() else ", or give shedding=[] if none does")
         )
     found: pd.Index = table.index[shedding]
     return found

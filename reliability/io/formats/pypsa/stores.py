@@ -88,7 +88,7 @@ def _site(
     is_two_links = len(links) == 2
     if (efficiency <= 0).any():
         return None
-    if is_two_links and ((least_mw < 0).any(axis=None) or efficiency.prod() > 1):
+    if is_two_links and ((least_mw < 0).any(axis=None) or efficiency.to_numpy().prod() > 1):
         return None
     is_forced = (least_mw > 0).any() | (most_mw < 0).any()
     parts.left.unmodelled("storage_set_points", links.index[is_forced])
@@ -118,8 +118,8 @@ def storage_table(parts: Components, electric: pd.Index, sites: dict[str, Site])
     stores = stores[stores["bus"].isin(electric) | stores.index.isin(sites)]
     for kind, table in (("storage_units", units), ("stores", stores)):
         if (table["sign"] <= 0).any():
-            names = quote_all(table.index[table["sign"] <= 0], 4)
-            raise InputError(f"{SOURCE}: the sign of the {kind} {names} must be above zero")
+            quoted = quote_all(table.index[table["sign"] <= 0], 4)
+            raise InputError(f"{SOURCE}: the sign of the {kind} {quoted} must be above zero")
         for column in _SET_POINTS[kind]:
             is_set = parts.optional_series(kind, column, table).notna().any()
             parts.left.unmodelled("storage_set_points", table.index[is_set])

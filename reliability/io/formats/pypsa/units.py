@@ -29,7 +29,7 @@ def units_of(parts: Components, table: pd.DataFrame, most_mw: pd.DataFrame) -> p
     most_mw = most_mw.clip(lower=0)
     varies = most_mw.max() > most_mw.min()
     size_mw = table["size"].where(varies & np.isfinite(table["size"]), 0.0)
-    capacity_mw = np.maximum(size_mw, most_mw.max())
+    capacity_mw = size_mw.clip(lower=most_mw.max())
     parts.highest("unit_capacity_factor", most_mw / capacity_mw)
     shares_budget = (table["count"] > 1) & np.isfinite(table["budget_mwh"])
     parts.left.unmodelled("modules", table.index[shares_budget])
