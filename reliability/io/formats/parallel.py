@@ -8,9 +8,9 @@ import pandas as pd
 
 
 class Parallel(NamedTuple):
-    """How the rows of one table divide. The column ``count`` has the number of their parts."""
+    """How the rows of one table divide. Its ``column`` has the number of their parts."""
 
-    count: str
+    column: str
     part: str
     shared: tuple[str, ...]
     multiplied: tuple[str, ...]
@@ -19,14 +19,14 @@ class Parallel(NamedTuple):
 
 # In parallel, ratings and shunt admittances add up, and series impedances divide.
 CIRCUITS = Parallel(
-    count="circuits",
+    column="circuits",
     part="circuit",
     shared=("rating_mw", "reverse_rating_mw", "charging_pu", "conductance_pu"),
     multiplied=("reactance_pu", "resistance_pu"),
     profiles=("branch_rating_mw", "branch_reverse_rating_mw"),
 )
 STORAGE_MODULES = Parallel(
-    count="modules",
+    column="modules",
     part="module",
     shared=("power_mw", "charge_mw", "energy_mwh", "initial_mwh"),
     multiplied=(),
@@ -43,10 +43,10 @@ def divided(
     service, they act as the whole did.
     """
     arguments = dict(arguments)
-    if how.count not in table:
+    if how.column not in table:
         return table, arguments
-    parts = table[how.count].fillna(1).astype(np.int64)
-    rows = table.drop(columns=how.count).loc[table.index.repeat(parts)]
+    parts = table[how.column].fillna(1).astype(np.int64)
+    rows = table.drop(columns=how.column).loc[table.index.repeat(parts)]
     number = rows.groupby(level=0).cumcount() + 1
     count = parts.loc[rows.index].to_numpy()
     whole = rows["name"].to_numpy(copy=True)

@@ -28,9 +28,9 @@ def range_of(parts: Components, kind: str, table: pd.DataFrame) -> Range:
     can_stop = np.broadcast_to(table["committable"].astype(bool), least.shape)
     least = least.mask(can_stop, least.clip(upper=0))
     most = most.mask(can_stop, most.clip(lower=0))
-    set_point = np.minimum(np.maximum(parts.optional_series(kind, "p_set", table), least), most)
+    set_point = parts.optional_series(kind, "p_set", table).clip(least, most)
     sign = table.get("sign", pd.Series(1.0, table.index))
-    least, most = (end.where(np.isnan(set_point), set_point) * sign for end in (least, most))
+    least, most = (end.where(set_point.isna(), set_point) * sign for end in (least, most))
     # A negative sign swaps the two ends.
     is_swapped = np.broadcast_to(sign < 0, least.shape)
     return Range(least.mask(is_swapped, most), most.mask(is_swapped, least))
