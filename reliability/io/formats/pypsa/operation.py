@@ -28,7 +28,8 @@ def range_of(parts: Components, kind: str, table: pd.DataFrame) -> Range:
     can_stop = np.broadcast_to(table["committable"].astype(bool), least.shape)
     least = least.mask(can_stop, least.clip(upper=0))
     most = most.mask(can_stop, most.clip(lower=0))
-    set_point = parts.optional_series(kind, "p_set", table).clip(least, most)
+    set_point = parts.optional_series(kind, "p_set", table)
+    set_point = set_point.mask(set_point < least, least).mask(set_point > most, most)
     sign = table.get("sign", pd.Series(1.0, table.index))
     least, most = (end.where(set_point.isna(), set_point) * sign for end in (least, most))
     # A negative sign swaps the two ends.
