@@ -128,7 +128,9 @@ def pegase():
 
 def rts_gmlc(folder, load_factor=1.0):
     with warnings.catch_warnings(action="ignore"):
-        system = rel.io.read_rts_gmlc(folder)
+        system = rel.io.read_rts_gmlc(
+            folder, leave_out=["storage", "profile_outages", "derated_states"]
+        )
     return system.replace(load=system.load * load_factor)
 
 

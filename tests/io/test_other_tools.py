@@ -6,7 +6,9 @@ import reliability as rel
 
 def test_rts_gmlc_gives_its_size_and_the_reference_risk(rts_gmlc):
     with pytest.warns(rel.ReliabilityWarning, match="left out"):
-        system = rel.io.read_rts_gmlc(rts_gmlc)
+        system = rel.io.read_rts_gmlc(
+            rts_gmlc, leave_out=["storage", "profile_outages", "derated_states"]
+        )
     assert (len(system.buses), len(system.branches), len(system.load)) == (73, 121, 8784)
     assert system.load.sum(axis=1).max() == pytest.approx(8191.8, abs=0.05)
     assert rel.generation.assess(system).eens == pytest.approx(0.2338093, abs=1e-7)
@@ -19,7 +21,8 @@ RTS_GMLC_FILES = {
     "dc_branch.csv": "UID,From Bus,To Bus,MW Load,Line Outage Rate 3,"
     + ",".join(f"Line Outage Prob {state}" for state in range(4))
     + "".join(f",Line Outage Loading {state}" for state in (1, 2, 3))
-    + "\nDC1,2,1,30,87.6,0.02,0.04,0.04,0.9,50,75,100",
+    + "".join(f",Line Outage Dur {state}" for state in range(3))
+    + "\nDC1,2,1,30,87.6,0.02,0.04,0.04,0.9,50,75,100,26,12,6",
     "timeseries_pointers.csv": "Simulation,Object,Parameter,Data File\nDAY_AHEAD,1,MW Load,load.csv",
     "load.csv": "Year,Month,Day,Period,1\n2020,1,1,1,70\n2020,1,1,2,50",
 }
@@ -29,10 +32,39 @@ def test_the_dc_line_of_rts_gmlc_helps_either_way_with_its_mean_capacity(tmp_pat
     for name, text in RTS_GMLC_FILES.items():
         (tmp_path / name).write_text(text)
     with pytest.warns(rel.ReliabilityWarning, match="derated states of DC lines"):
-        system = rel.io.read_rts_gmlc(tmp_path)
+        system = rel.io.read_rts_gmlc(tmp_path, leave_out=["derated_states"])
     out = 0.02 + 0.04 / 2 + 0.04 / 4
     assert system.branches["mttr_h"].iloc[-1] == pytest.approx(876 / 87.6)
     assert rel.composite.assess(system, tolerance=0).eens == pytest.approx(out * (70 - 50))
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_the_dc_line_of_rts_gmlc_has_its_published_states(tmp_path):
+    for name, text in RTS_GMLC_FILES.items():
+        (tmp_path / name).write_text(text)
+    # The AC line leaves 20 MW to the DC line, which carries 0, 15, 22.5 or 30 MW.
+    result = rel.composite.assess(rel.io.read_rts_gmlc(tmp_path), tolerance=0)
+    assert result.eens == pytest.approx(0.02 * 20 + 0.04 * 5)
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_the_solar_thermal_plant_of_rts_gmlc_is_a_store_that_is_kept_or_refused(tmp_path):
+    files = RTS_GMLC_FILES | {
+        "gen.csv": "GEN UID,Bus ID,PMax MW,FOR,MTTR Hr,Unit Type,Scheduled Maint Weeks,"
+        "Storage Roundtrip Efficiency\nG,2,50,0,1,CT,0,0\nsun,2,30,0,1,CSP,0,0",
+        "storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,Inflow Limit GWh,position\n"
+        "sun,tank,0.1,0,0.01,head",
+        "load.csv": "Year,Month,Day,Period,1,sun\n2020,1,1,1,50,25\n2020,1,1,2,70,4",
+    }
+    files["timeseries_pointers.csv"] += "\nDAY_AHEAD,tank,Natural_Inflow,load.csv"
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(rel.InputError, match=r"(?s)'sun'.*storage=True.*leave_out=\['storage'\]"):
+        rel.io.read_rts_gmlc(tmp_path)
+    # The tank takes 10 MW of the first hour's sun, and the second hour has 4 MW.
+    for options, lost_mwh in (({"storage": True}, 20 - 10 - 4), ({"leave_out": ["storage"]}, 20)):
+        system = rel.io.read_rts_gmlc(tmp_path, **options)
+        assert rel.simulation.sequential(system, years=2, flow=None).eens == pytest.approx(lost_mwh)
 
 
 def test_a_drawn_diagram_becomes_numbered_tables(tmp_path):

@@ -1,11 +1,13 @@
 """The source data of RTS-GMLC, as published."""
 
+from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
 
+import numpy as np
 import pandas as pd
 
 from reliability.io.cells.sheets import checked_file
-from reliability.io.formats.foreign import LeftOut
+from reliability.io.formats.foreign import LeftOut, Unmodelled, join_tables
 from reliability.io.options import PathLike
 from reliability.model.arrays import HOURS_PER_YEAR
 from reliability.model.checked import NO_MAINTENANCE
@@ -27,6 +29,13 @@ _LINE_COLUMNS = _END_COLUMNS | {
     "Perm OutRate": "failure_rate_per_yr",
     "Duration": "mttr_h",
 }
+_KINDS = {
+    "storage": Unmodelled("the battery and the solar thermal plant", "storage=True keeps them"),
+    "profile_outages": Unmodelled(
+        "the forced outages of units with a series", "profile_outages=True keeps them"
+    ),
+    "derated_states": Unmodelled("the derated states of DC lines, which have their mean capacity"),
+}
 
 
 def source_folder(path: Path) -> Path | None:
@@ -38,7 +47,11 @@ def source_folder(path: Path) -> Path | None:
 
 
 def read_rts_gmlc(
-    path: PathLike, *, storage: bool = False, profile_outages: bool = False
+    path: PathLike,
+    *,
+    storage: bool = False,
+    profile_outages: bool = False,
+    leave_out: Iterable[str] | None = None,
 ) -> System:
     """RTS-GMLC with its network and day-ahead series.
 
@@ -47,31 +60,36 @@ def read_rts_gmlc(
     path : str or path
         The folder that holds SourceData.
     storage : bool, default False
-        Whether to add the battery, which only a sequential simulation can dispatch.
+        Whether to add the battery and the solar thermal plant, which only a sequential simulation can
+        dispatch.
     profile_outages : bool, default False
         Whether wind, solar and hydro also fail. They follow their series in any case.
+    leave_out : list of str, optional
+        The parts to leave out, though they change the shortfall. ``"storage"`` and ``"profile_outages"``
+        must each be here, unless the option of that name keeps them. With ``"derated_states"``, the DC
+        line is one branch that is in or out, with the mean capacity of its published states.
 
     Returns
     -------
     System
-        The DC line is a controllable branch, which carries its scheduled power either way. It is in or
-        out, with the mean capacity of its published states. What is left out is reported in a warning.
+        The DC line is controllable, and carries its scheduled power either way. It has a
+        branch for each step of its capacity, and its published states are common outages of those.
 
     Raises
     ------
     InputError
-        If a file or a column is missing.
+        If a file or a column is missing, or a part is neither kept nor in ``leave_out``.
 
     Examples
     --------
     The data are not part of this library. With a copy of them in the folder RTS-GMLC:
 
-    >>> system = read_rts_gmlc("RTS-GMLC", storage=True)  # doctest: +SKIP
+    >>> system = read_rts_gmlc("RTS-GMLC", storage=True, profile_outages=True)  # doctest: +SKIP
     """
     folder = source_folder(Path(path))
     if folder is None:
         raise InputError(f"{path}: there is no SourceData/timeseries_pointers.csv here")
-    left = LeftOut(path)
+    left = LeftOut(path, leave_out, _KINDS)
     try:
         system = _system(folder, left, storage, profile_outages)
     except KeyError as error:
@@ -102,22 +120,27 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
     varying = [name for name in units["name"] if ("PMax MW", name) in series_mw]
     if not profile_outages:
         firm = units["name"].isin(varying) & (units["forced_outage_rate"] > 0)
-        what = "forced outages of units with a series; profile_outages=True keeps them"
-        left.note(what, units["name"][firm])
+        left.unmodelled("profile_outages", units["name"][firm])
         units.loc[firm, "forced_outage_rate"] = 0.0
-    stores = gen[gen["Unit Type"] == "STORAGE"]
-    left.note("solar thermal plants", gen["GEN UID"][gen["Unit Type"] == "CSP"])
+    stores = gen[gen["Unit Type"].isin(["STORAGE", "CSP"])]
     left.note("synchronous condensers", gen["GEN UID"][gen["PMax MW"] == 0])
-    if not storage:
-        left.note("storage; storage=True keeps it", stores["GEN UID"])
     left.note("reserve products and least outputs")
+    further = {}
+    if storage and len(stores):
+        further = _storage(folder, stores)
+    else:
+        left.unmodelled("storage", stores["GEN UID"])
+    branches, common_outages = _branches(folder, left)
+    left.refuse()
     return System(
         units,
         _load_mw(bus, series_mw),
         _our_columns(bus, _BUS_COLUMNS),
-        _branches(folder, left),
+        branches,
         unit_capacity_mw=pd.DataFrame({name: series_mw["PMax MW", name] for name in varying}),
-        storage=_batteries(folder, stores) if storage else None,
+        common_outages=common_outages,
+        storage=further.get("storage"),
+        storage_inflow_mw=further.get("storage_inflow_mw"),
     )
 
 
@@ -125,16 +148,25 @@ def _our_columns(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     return table[list(columns)].rename(columns=columns)
 
 
+def _day_ahead_pointers(folder: Path, parameters: list[str]) -> pd.DataFrame:
+    pointers = _read(folder, "timeseries_pointers.csv")
+    return pointers[
+        (pointers["Simulation"] == "DAY_AHEAD") & pointers["Parameter"].isin(parameters)
+    ]
+
+
+def _hourly(folder: Path, file: str) -> pd.DataFrame:
+    table = _read(folder, file)
+    days = pd.to_datetime(table[["Year", "Month", "Day"]])
+    return table.set_axis(days + pd.to_timedelta(table["Period"] - 1, unit="h"))
+
+
 def _day_ahead_mw(folder: Path) -> dict[tuple[str, str], pd.Series]:
     """By parameter, and by unit or area."""
-    pointers = _read(folder, "timeseries_pointers.csv")
-    pointers = pointers[pointers["Simulation"] == "DAY_AHEAD"]
-    pointers = pointers[pointers["Parameter"].isin(["PMax MW", "MW Load"])]
+    pointers = _day_ahead_pointers(folder, ["PMax MW", "MW Load"])
     series_mw = {}
     for file, own in pointers.groupby("Data File"):
-        table = _read(folder, str(file))
-        days = pd.to_datetime(table[["Year", "Month", "Day"]])
-        table = table.set_axis(days + pd.to_timedelta(table["Period"] - 1, unit="h"))
+        table = _hourly(folder, str(file))
         # The files hold MW already; the pointers' scaling factors are only their peaks.
         for parameter, name in zip(own["Parameter"], own["Object"].astype(str), strict=True):
             series_mw[parameter, name] = table[name]
@@ -153,27 +185,71 @@ def _load_mw(bus: pd.DataFrame, series_mw: dict[tuple[str, str], pd.Series]) -> 
     )
 
 
-def _batteries(folder: Path, stores: pd.DataFrame) -> pd.DataFrame:
+def _storage(folder: Path, stores: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The storage table and its inflow. A solar thermal plant is a store that only the sun fills."""
     reservoirs = _read(folder, "storage.csv")
     heads = reservoirs[reservoirs["position"] == "head"].set_index("GEN UID").loc[stores["GEN UID"]]
-    return _our_columns(stores, _UNIT_COLUMNS | {"PMax MW": "power_mw"}).assign(
+    is_battery = stores["Unit Type"] == "STORAGE"
+    table = _our_columns(stores, _UNIT_COLUMNS | {"PMax MW": "power_mw"}).assign(
+        charge_mw=stores["PMax MW"].where(is_battery, 0),
         energy_mwh=1000 * heads["Max Volume GWh"].to_numpy(),
         initial_mwh=1000 * heads["Initial Volume GWh"].to_numpy(),
-        efficiency=stores["Storage Roundtrip Efficiency"] / 100,
+        reservoir_charge_mw=1000 * heads["Inflow Limit GWh"].to_numpy(),
+        efficiency=(stores["Storage Roundtrip Efficiency"] / 100).where(is_battery, 1),
+    )
+    # A pointer names the reservoir, and the column of its file names the plant.
+    files = _day_ahead_pointers(folder, ["Natural_Inflow"]).set_index("Object")["Data File"]
+    inflow_mw = {
+        name: _hourly(folder, files[heads.loc[name, "Storage"]])[name]
+        for name in stores["GEN UID"][~is_battery]
+    }
+    return {"storage": table} | (
+        {"storage_inflow_mw": pd.DataFrame(inflow_mw)} if inflow_mw else {}
     )
 
 
-def _branches(folder: Path, left: LeftOut) -> pd.DataFrame:
+def _branches(folder: Path, left: LeftOut) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The branches and their common outages."""
     branch = _read(folder, "branch.csv")
     lines = _our_columns(branch, _LINE_COLUMNS)
     lines["reactance_pu"] = branch["X"] * branch["Tr Ratio"].replace(0, 1)
-    if not (folder / "dc_branch.csv").exists():
-        return lines
-    links = _read(folder, "dc_branch.csv")
+    links = (
+        _read(folder, "dc_branch.csv") if (folder / "dc_branch.csv").exists() else pd.DataFrame()
+    )
     if not len(links):
-        return lines
-    left.note("the losses and the derated states of DC lines", links["UID"])
-    return pd.concat([lines, _dc_lines(links)], ignore_index=True)
+        return lines, None
+    left.note("the resistance of DC lines, as of all others", links["UID"])
+    if "derated_states" in left.allowed:
+        left.unmodelled("derated_states", links["UID"])
+        return join_tables([lines, _dc_lines(links)]), None
+    steps, outages = zip(*(_dc_steps(link) for _, link in links.iterrows()), strict=True)
+    return join_tables([lines, *steps]), join_tables(outages)
+
+
+def _dc_steps(link: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A branch for each step up in a DC line's capacity, and an outage for each state below the full one.
+
+    The outage of a state takes out all the steps above it. It decides the capacity only while no deeper
+    outage lasts, so its rate is the state's probability given that the line is in no lower state.
+    """
+    percent = [0, *(link[f"Line Outage Loading {state}"] for state in (1, 2, 3))]
+    probability = np.array([link[f"Line Outage Prob {state}"] for state in range(4)])
+    names = [link["UID"], f"{link['UID']} step 2", f"{link['UID']} step 3"]
+    steps = {
+        "name": names,
+        "from_bus": link["From Bus"],
+        "to_bus": link["To Bus"],
+        "rating_mw": link["MW Load"] * np.diff(percent) / 100,
+        "forced_outage_rate": 0.0,
+        "controllable": True,
+    }
+    outages = {
+        "name": [f"{link['UID']} at {share:g} %" for share in percent[:3]],
+        "branches": [names[state:] for state in range(3)],
+        "forced_outage_rate": (probability / probability[::-1].cumsum()[::-1])[:3],
+        "mttr_h": [link[f"Line Outage Dur {state}"] for state in range(3)],
+    }
+    return pd.DataFrame(steps), pd.DataFrame(outages)
 
 
 def _dc_lines(links: pd.DataFrame) -> pd.DataFrame:
