@@ -156,8 +156,9 @@ def test_an_interface_limits_its_branches_in_service(tmp_path, members, limits):
 
 @pytest.mark.filterwarnings("ignore:.*nothing out")
 def test_a_limit_of_angle_limits_the_flow(tmp_path):
-    system = small(tmp_path, SMALL.replace("1.05 0 1 -360 360", "1.05 0 1 -30 3"))
-    assert shed_mw(system) == pytest.approx(75 - 100 * np.radians(3) / 0.105)
+    text = SMALL.replace("1.05 0 1 -360 360", "1.05 0 1 -30 3")
+    assert shed_mw(small(tmp_path, text, leave_out=["angle_limits"])) == 0
+    assert shed_mw(small(tmp_path, text)) == pytest.approx(75 - 100 * np.radians(3) / 0.105)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ _KINDS = {
     **UNLIMITED_UNITS,
     **DC_LINE_LOSSES,
     "least_transfers": Unmodelled("the flows that DC lines, interfaces or limits of angle force"),
+    "angle_limits": Unmodelled("the limits of angle"),
     "user_constraints": Unmodelled(
         "the case's own linear constraints", "state those on flows as interfaces, in mpc.if"
     ),
@@ -213,6 +214,10 @@ def _within_angles(
     flows_mw = angles_deg.mul(np.radians(base_mva) / reactance_pu, axis=0).where(is_limited, axis=0)
     forward_mw = table["rating_mw"].clip(upper=flows_mw.max(axis=1))
     reverse_mw = table["rating_mw"].clip(upper=-flows_mw.min(axis=1))
+    if "angle_limits" in left.allowed:
+        is_lowered = (forward_mw < table["rating_mw"]) | (reverse_mw < table["rating_mw"])
+        left.unmodelled("angle_limits", branch["name"][is_lowered])
+        return table
     left.unmodelled("least_transfers", branch["name"][(forward_mw < 0) | (reverse_mw < 0)])
     table = table.assign(rating_mw=forward_mw.clip(lower=0))
     if (forward_mw != reverse_mw).any():
