@@ -128,9 +128,7 @@ def pegase():
 
 def rts_gmlc(folder, load_factor=1.0):
     with warnings.catch_warnings(action="ignore"):
-        system = rel.io.read_rts_gmlc(
-            folder, leave_out=["storage", "profile_outages", "derated_states"]
-        )
+        system = rel.io.read_rts_gmlc(folder)
     return system.replace(load=system.load * load_factor)
 
 

@@ -89,9 +89,7 @@ def _foreign_reader(path: Path) -> Callable[[str], Case] | None:
         ".dss": rel.io.read_opendss,
         ".graphml": rel.io.read_graphml,
     }
-    if source_folder(path):
-        return lambda folder: rel.io.read_rts_gmlc(folder, storage=True, profile_outages=True)
-    return readers.get(suffix)
+    return rel.io.read_rts_gmlc if source_folder(path) else readers.get(suffix)
 
 
 def _bundled_case(name: str) -> Case:

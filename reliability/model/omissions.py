@@ -21,12 +21,12 @@ class Omissions:
 
     def __init__(self, source: object, leave_out: LeaveOut, kinds: Sequence[str]) -> None:
         self._source = source
-        self._allowed = [choice(kind, "leave_out", kinds) for kind in one_or_more(leave_out)]
+        self.allowed = [choice(kind, "leave_out", kinds) for kind in one_or_more(leave_out)]
         self._wanted: list[str] = []
         self._causes: list[str] = []
 
     def allows(self, kind: str) -> bool:
-        return kind in self._allowed
+        return kind in self.allowed
 
     def add(self, kind: str | None, cause: str) -> None:
         """Note a part that is not modelled. For one of no ``kind`` there is only the cause's remedy."""
@@ -42,6 +42,6 @@ class Omissions:
             return
         lines = [f"{self._source}: {cause}" for cause in self._causes]
         if self._wanted:
-            kinds = list(dict.fromkeys([*self._allowed, *self._wanted]))
+            kinds = list(dict.fromkeys([*self.allowed, *self._wanted]))
             lines.append(f"To do without these, give {call} leave_out={kinds!r}")
         raise OptionNeeded("\n".join(lines))

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from reliability.model.arguments import Label, TableLike, one_or_more
-from reliability.model.errors import InputError, choice, quote_all, warn
+from reliability.model.errors import InputError, quote_all, warn
 from reliability.model.input_table import Table, key
+from reliability.model.omissions import Omissions
 from reliability.model.system import System
 
 
@@ -44,8 +45,8 @@ class LeftOut:
         self.source = source
         self.items: list[str] = []
         self._kinds = kinds or {}
-        stated = [] if leave_out is None else one_or_more(leave_out)
-        self.allowed = [choice(kind, "leave_out", sorted(self._kinds)) for kind in stated]
+        self._leave_out = [] if leave_out is None else one_or_more(leave_out)
+        self.allowed = self._omissions().allowed
         self._unmodelled: dict[str, list[object]] = {}
 
     def unmodelled(self, kind: str, which: Iterable[object]) -> None:
@@ -55,18 +56,15 @@ class LeftOut:
 
     def refuse(self) -> None:
         """Raise one error for all the kinds that were found and may not be left out."""
-        refused = [kind for kind in self._unmodelled if kind not in self.allowed]
-        if not refused:
-            return
-        lines = [f"{self.source}: these parts are not modelled, and can change the shortfall:"]
-        for kind in refused:
+        omissions = self._omissions()
+        for kind, names in self._unmodelled.items():
             what, remedy = self._kinds[kind]
-            line = f"- {kind}: {what} ({quote_all(self._unmodelled[kind], 4)})"
-            lines.append(f"{line}; {remedy}" if remedy else line)
-        lines.append(
-            f"To study the system without them, give leave_out={[*self.allowed, *refused]}"
-        )
-        raise InputError("\n".join(lines))
+            cause = f"{what} ({quote_all(names, 4)}) can change the shortfall"
+            omissions.add(kind, f"{cause}; {remedy}" if remedy else cause)
+        omissions.refuse("the reader")
+
+    def _omissions(self) -> Omissions:
+        return Omissions(self.source, self._leave_out, sorted(self._kinds))
 
     def note(
         self, what: str, which: Collection[object] | bool | np.bool_ = True, most: int = 4

@@ -1,13 +1,11 @@
 """The source data of RTS-GMLC, as published."""
 
-from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
 
-import numpy as np
 import pandas as pd
 
 from reliability.io.cells.sheets import checked_file
-from reliability.io.formats.foreign import LeftOut, Unmodelled, join_tables
+from reliability.io.formats.foreign import LeftOut, join_tables
 from reliability.io.options import PathLike
 from reliability.model.arrays import HOURS_PER_YEAR
 from reliability.model.checked import NO_MAINTENANCE
@@ -29,13 +27,6 @@ _LINE_COLUMNS = _END_COLUMNS | {
     "Perm OutRate": "failure_rate_per_yr",
     "Duration": "mttr_h",
 }
-_KINDS = {
-    "storage": Unmodelled("the battery and the solar thermal plant", "storage=True keeps them"),
-    "profile_outages": Unmodelled(
-        "the forced outages of units with a series", "profile_outages=True keeps them"
-    ),
-    "derated_states": Unmodelled("the derated states of DC lines, which have their mean capacity"),
-}
 
 
 def source_folder(path: Path) -> Path | None:
@@ -51,9 +42,10 @@ def read_rts_gmlc(
     *,
     storage: bool = False,
     profile_outages: bool = False,
-    leave_out: Iterable[str] | None = None,
 ) -> System:
     """RTS-GMLC with its network and day-ahead series.
+
+    Like the IEEE RTS, this test system has a base case: the units that need no simulation in time order.
 
     Parameters
     ----------
@@ -64,21 +56,17 @@ def read_rts_gmlc(
         dispatch.
     profile_outages : bool, default False
         Whether wind, solar and hydro also fail. They follow their series in any case.
-    leave_out : list of str, optional
-        The parts to leave out, though they change the shortfall. ``"storage"`` and ``"profile_outages"``
-        must each be here, unless the option of that name keeps them. With ``"derated_states"``, the DC
-        line is one branch that is in or out, with the mean capacity of its published states.
 
     Returns
     -------
     System
-        The DC line is controllable, and carries its scheduled power either way. It has a
-        branch for each step of its capacity, and its published states are common outages of those.
+        The DC line is a controllable branch, which carries its scheduled power either way. It is in or
+        out, with the mean capacity of its published states. What is left out is reported in a warning.
 
     Raises
     ------
     InputError
-        If a file or a column is missing, or a part is neither kept nor in ``leave_out``.
+        If a file or a column is missing.
 
     Examples
     --------
@@ -89,7 +77,7 @@ def read_rts_gmlc(
     folder = source_folder(Path(path))
     if folder is None:
         raise InputError(f"{path}: there is no SourceData/timeseries_pointers.csv here")
-    left = LeftOut(path, leave_out, _KINDS)
+    left = LeftOut(path)
     try:
         system = _system(folder, left, storage, profile_outages)
     except KeyError as error:
@@ -120,7 +108,8 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
     varying = [name for name in units["name"] if ("PMax MW", name) in series_mw]
     if not profile_outages:
         firm = units["name"].isin(varying) & (units["forced_outage_rate"] > 0)
-        left.unmodelled("profile_outages", units["name"][firm])
+        what = "forced outages of units with a series; profile_outages=True keeps them"
+        left.note(what, units["name"][firm])
         units.loc[firm, "forced_outage_rate"] = 0.0
     stores = gen[gen["Unit Type"].isin(["STORAGE", "CSP"])]
     left.note("synchronous condensers", gen["GEN UID"][gen["PMax MW"] == 0])
@@ -129,16 +118,13 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
     if storage and len(stores):
         further = _storage(folder, stores)
     else:
-        left.unmodelled("storage", stores["GEN UID"])
-    branches, common_outages = _branches(folder, left)
-    left.refuse()
+        left.note("stores; storage=True keeps them", stores["GEN UID"])
     return System(
         units,
         _load_mw(bus, series_mw),
         _our_columns(bus, _BUS_COLUMNS),
-        branches,
+        _branches(folder, left),
         unit_capacity_mw=pd.DataFrame({name: series_mw["PMax MW", name] for name in varying}),
-        common_outages=common_outages,
         storage=further.get("storage"),
         storage_inflow_mw=further.get("storage_inflow_mw"),
     )
@@ -208,8 +194,7 @@ def _storage(folder: Path, stores: pd.DataFrame) -> dict[str, pd.DataFrame]:
     )
 
 
-def _branches(folder: Path, left: LeftOut) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The branches and their common outages."""
+def _branches(folder: Path, left: LeftOut) -> pd.DataFrame:
     branch = _read(folder, "branch.csv")
     lines = _our_columns(branch, _LINE_COLUMNS)
     lines["reactance_pu"] = branch["X"] * branch["Tr Ratio"].replace(0, 1)
@@ -217,39 +202,9 @@ def _branches(folder: Path, left: LeftOut) -> tuple[pd.DataFrame, pd.DataFrame |
         _read(folder, "dc_branch.csv") if (folder / "dc_branch.csv").exists() else pd.DataFrame()
     )
     if not len(links):
-        return lines, None
-    left.note("the resistance of DC lines, as of all others", links["UID"])
-    if "derated_states" in left.allowed:
-        left.unmodelled("derated_states", links["UID"])
-        return join_tables([lines, _dc_lines(links)]), None
-    steps, outages = zip(*(_dc_steps(link) for _, link in links.iterrows()), strict=True)
-    return join_tables([lines, *steps]), join_tables(outages)
-
-
-def _dc_steps(link: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A branch for each step up in a DC line's capacity, and an outage for each state below the full one.
-
-    The outage of a state takes out all the steps above it. It decides the capacity only while no deeper
-    outage lasts, so its rate is the state's probability given that the line is in no lower state.
-    """
-    percent = [0, *(link[f"Line Outage Loading {state}"] for state in (1, 2, 3))]
-    probability = np.array([link[f"Line Outage Prob {state}"] for state in range(4)])
-    names = [link["UID"], f"{link['UID']} step 2", f"{link['UID']} step 3"]
-    steps = {
-        "name": names,
-        "from_bus": link["From Bus"],
-        "to_bus": link["To Bus"],
-        "rating_mw": link["MW Load"] * np.diff(percent) / 100,
-        "forced_outage_rate": 0.0,
-        "controllable": True,
-    }
-    outages = {
-        "name": [f"{link['UID']} at {share:g} %" for share in percent[:3]],
-        "branches": [names[state:] for state in range(3)],
-        "forced_outage_rate": (probability / probability[::-1].cumsum()[::-1])[:3],
-        "mttr_h": [link[f"Line Outage Dur {state}"] for state in range(3)],
-    }
-    return pd.DataFrame(steps), pd.DataFrame(outages)
+        return lines
+    left.note("the losses and the derated states of DC lines", links["UID"])
+    return join_tables([lines, _dc_lines(links)])
 
 
 def _dc_lines(links: pd.DataFrame) -> pd.DataFrame:
