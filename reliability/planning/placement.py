@@ -1,8 +1,8 @@
 """Where firm capacity helps most: each bus's share of the least MW that meet some goals.
 
 Only the shares are found here, on few samples. Near the best shares the total hardly depends on them, so
-the search for the total, which follows, is what must be precise. That is not so where goals in several places
-bind at once, or where few components make the risk fall in jumps; there the samples grow.
+the search for the total, which follows, is what must be precise. That is not so where goals in several
+places bind at once, or where few components make the risk fall in jumps; there the samples grow.
 docs/methods.md, "Placing firm capacity", has the method.
 """
 

@@ -65,3 +65,21 @@ def test_a_drawn_diagram_becomes_numbered_tables(tmp_path):
     assert nodes.to_numpy().tolist() == [[1, "grid"], [2, "pole"], [3, "house"]]
     result = rel.distribution.assess(rel.io.read_graphml(tmp_path / "feeder.graphml"))
     assert (result.saifi, result.saidi) == pytest.approx((0.2, 0.8))
+
+
+@pytest.mark.parametrize(
+    ("shape", "edge", "message"),
+    [
+        ({"failure_rate_per_yr": 0.1}, {}, "'pole' has 'failure_rate_per_yr', but is no component"),
+        ({}, {"capacity_mw": 0.1}, "kind"),
+    ],
+)
+def test_data_on_a_drawn_node_or_wire_are_not_dropped(tmp_path, shape, edge, message):
+    drawing = nx.Graph()
+    drawing.add_nodes_from([("grid", {"source": "main"}), ("pole", shape)])
+    drawing.add_node("house", customers=1, average_mw=0.2)
+    drawing.add_edge("grid", "pole", kind="line", failure_rate_per_yr=0.2, repair_h=4)
+    drawing.add_edge("pole", "house", **edge)
+    nx.write_graphml(drawing, tmp_path / "feeder.graphml")
+    with pytest.raises(rel.InputError, match=message):
+        rel.io.read_graphml(tmp_path / "feeder.graphml")

@@ -45,7 +45,7 @@ class LeftOut:
         self.source = source
         self.items: list[str] = []
         self._kinds = kinds or {}
-        self._leave_out = [] if leave_out is None else one_or_more(leave_out)
+        self._leave_out = [] if leave_out is None else list(map(str, one_or_more(leave_out)))
         self.allowed = self._omissions().allowed
         self._unmodelled: dict[str, list[object]] = {}
 
