@@ -4,8 +4,6 @@ import doctest
 
 import pytest
 
-from reliability.runtime.extras import MissingExtra
-
 NOT_INSTALLED = {
     "distributed",
     "h5py",
@@ -16,18 +14,13 @@ NOT_INSTALLED = {
     "pandapower",
     "pyarrow",
     "pypsa",
-    "xlwt",
 }
 
 
 def lacks_a_library(error):
     if isinstance(error, doctest.UnexpectedException):
         error = error.exc_info[1]
-    while error is not None:
-        if isinstance(error, MissingExtra) or getattr(error, "name", None) in NOT_INSTALLED:
-            return True
-        error = error.__cause__ or error.__context__
-    return False
+    return isinstance(error, ImportError) and any(name in str(error) for name in NOT_INSTALLED)
 
 
 def skip_if_it_lacks_a_library(report, call):

@@ -158,7 +158,7 @@ class _Weather:
     def __init__(self) -> None:
         self.rng = np.random.default_rng(_SEED)
         self.hours = pd.date_range(*_HOURS, freq="h", inclusive="left", name="timestamp")
-        self.winter = np.cos(2 * np.pi * (self.hours.dayofyear.to_numpy() - 15) / 365.25)
+        self.winter = np.cos(2 * np.pi * (self.hours.day_of_year.to_numpy() - 15) / 365.25)
         self._regional_air = self._noise(memory=0.99)
         self._regional_wind = self._noise(memory=0.97)
 
