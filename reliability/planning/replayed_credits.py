@@ -40,7 +40,9 @@ _FIRST_WORK = 2e7
 _FIRST_DAYS = (800, 1500)
 _FIRST_YEARS = 500
 _LEAST_PASSES = 32
-_MOST_GROWTH = 10
+# An interval that one sample of great weight has widened narrows much faster than the root of the
+# count. So the count grows in small steps, lest it overshoot.
+_MOST_GROWTH = 3
 # Sampling ends once it has found as many losses as this over the square of the precision. A credit
 # that is not precise by then belongs to a place that is seldom short.
 _MOST_LOSSES = 8

@@ -1,6 +1,7 @@
 """Holding figures against the truth: each on its own, and the sampled ones together."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import pytest
@@ -57,11 +58,12 @@ def is_sampled(result):
 
 
 class Tally:
-    """The faults so far, and whether each sampled interval has held."""
+    """The faults so far, and how many sampled intervals were judged and have missed."""
 
     def __init__(self):
         self.faults = []
-        self.held = []
+        self.judged = 0
+        self.missed_by_seed = Counter()
         self.seed = None
 
     @property
@@ -76,7 +78,8 @@ class Tally:
         """``holds`` says whether the truth lies between two ends."""
         is_held = holds(figure.lower, figure.upper)
         if figure.is_sampled and figure.upper > figure.lower:
-            self.held.append(is_held)
+            self.judged += 1
+            self.missed_by_seed[self.seed] += not is_held
             is_held = is_held or holds(*figure.widened())
         self.require(is_held, *what, figure)
 
@@ -94,8 +97,9 @@ class Tally:
 
     def close(self):
         assert not self.faults, "\n".join(map(str, self.faults))
-        # A few figures may all be of one study that has missed.
-        assert self.held.count(False) <= 3 + (1 - LEAST_COVERAGE) * len(self.held)
+        # One study in twenty misses, and then many of its figures do. So one system is not counted.
+        missed = sorted(self.missed_by_seed.values())[:-1]
+        assert sum(missed) <= (1 - LEAST_COVERAGE) * self.judged
 
 
 def on_systems(quick, thorough):
