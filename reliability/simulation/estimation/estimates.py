@@ -251,11 +251,13 @@ class Estimator:
         """By quantity, what one more replicate might add to the mean, for all that has been seen."""
         more: Floats = totals.by_channel.largest[row] / totals.replicates
         buses = self.inputs.network.load_buses
-        if 0 <= row < len(buses) and totals.by_channel.hits[row] < LEAST_HITS:
+        if totals.by_channel.hits[row] < LEAST_HITS:
             # A bus that has seldom lost load may yet bear the system's largest loss, up to its own load.
+            # Likewise, a network that has seldom added to a loss may yet cause one as large.
             of_system = totals.by_channel.largest[SYSTEM] / totals.replicates
-            most_mwh = of_system[_HLOLE] * self.inputs.network.peak_mw[buses[row]]
-            of_system[_EENS] = min(of_system[_EENS], most_mwh)
+            if 0 <= row < len(buses):
+                most_mwh = of_system[_HLOLE] * self.inputs.network.peak_mw[buses[row]]
+                of_system[_EENS] = min(of_system[_EENS], most_mwh)
             more[: _LOLD + 1] = np.maximum(more, of_system)[: _LOLD + 1]
         if self._has_few_events(totals, row):
             # The next shortfall may be longer than any of the few that were seen (equation U1).
