@@ -107,3 +107,10 @@ def test_a_misspelt_column_of_a_new_line_is_refused(two_years):
     line = {"from_bus": "A", "to_bus": "B", "rating_mw": 10, "forced_outage_rate": 0}
     with pytest.raises(rel.InputError, match="'reverse_rating'.*reverse_rating_mw"):
         rel.planning.reinforcements(two_years, {"second": [line | {"reverse_rating": 0}]})
+
+
+def test_repairs_of_a_split_second_are_refused_before_they_fill_the_memory(rts):
+    battery = {"power_mw": 1, "energy_mwh": 1, "bus": 1}
+    system = rts.replace(units=rts.units.assign(mttr_h=1e-7), storage=[battery])
+    with pytest.raises(rel.InputError, match="transitions in a day.*mttr_h is in hours"):
+        rel.assess(system, flow=None)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from reliability.model.checked import NO_MAINTENANCE
 from reliability.model.errors import InputError, choice
 from reliability.model.system import System
 
@@ -45,9 +44,11 @@ def ieee_rts(*, derated: bool | Sequence[str] = False, maintenance: bool = False
     """
     case = tables("ieee_rts")
     units = _with_derated_states(case["units"], _derated_names(derated))
-    units.attrs[NO_MAINTENANCE] = True
-    plan = pd.read_csv(DATA / "ieee_rts_maintenance.csv") if maintenance else None
-    return System(units, case["load"], case["buses"], case["branches"], maintenance=plan)
+    tables_of_rts = units, case["load"], case["buses"], case["branches"]
+    if maintenance:
+        return System(*tables_of_rts, maintenance=pd.read_csv(DATA / "ieee_rts_maintenance.csv"))
+    # The published base case has no maintenance, though the units have their weeks.
+    return System(*tables_of_rts, confirmed=["maintenance"])
 
 
 def _derated_names(derated: bool | Sequence[str]) -> list[str]:

@@ -45,8 +45,6 @@ from reliability.model.timeline import Timeline
 SHARING = ("priority", "own_first", "proportional")
 # For a study that reads only the total shed, which is the same under every rule.
 ANY_ORDER = "any order"
-# In the ``attrs`` of a units table: this test system's base case has no maintenance, by definition.
-NO_MAINTENANCE = "no_maintenance"
 # The tables that need a load with steps.
 _BY_STEP = (*PROFILES, "maintenance", "energy_limits", "load_relief")
 

@@ -41,6 +41,8 @@ _STORE = re.compile(
 _TOTAL = re.compile(r"\b((sub-?)?totals?|summe|gesamt)\b", re.IGNORECASE)
 # A printed total is the sum of sizes that were rounded afterwards.
 _ROUNDING_OF_TOTALS = 0.01
+# Among fewer rows, one may well equal the sum of the others by chance.
+_FEWEST_ROWS_WITH_TOTAL = 7
 _UNIT_LABEL = re.compile(r"(unit|generator|gen|block)(id|name|code)|^(duid|generator)$")
 # What rows without a name are called.
 _NUMBERED = re.compile(r"G\d+'*")
@@ -63,7 +65,7 @@ def findings_of(units: Table, rows_without_profile: Bools) -> Iterator[Finding]:
         remedy = f"leave them out with keep or drop, and list them in the storage table; {as_firm}"
         yield Finding(units.place(stores), cause, remedy, "firm")
     yield from _listed_twice(units)
-    yield from _subtotals(units)
+    yield from list(_subtotals(units)) or _unnamed_total(units)
     for column in units.unused_columns():
         yield from _out_of_service(units, column)
 
@@ -201,3 +203,17 @@ def _subtotals(units: Table) -> Iterator[Finding]:
             remedy = f"give drop={{{column!r}: {cells.iloc[rows].unique().tolist()}}}"
             yield Finding(units.place(rows), cause, remedy, "totals")
             return
+
+
+def _unnamed_total(units: Table) -> Iterator[Finding]:
+    """A first or last row that sums all the others, whatever it is called."""
+    if len(units) < _FEWEST_ROWS_WITH_TOTAL:
+        return
+    mw = np.nan_to_num(units.numbers("capacity_mw", default=np.nan))
+    all_mw = mw * units.numbers("count", default=1)
+    for row in (0, len(units) - 1):
+        others_mw = all_mw.sum() - all_mw[row]
+        if mw[row] > 0 and np.isclose(mw[row], others_mw, rtol=_ROUNDING_OF_TOTALS):
+            cause = "this looks like the total of the other rows, but would count as a unit"
+            remedy = "delete the row, or leave it out with drop"
+            yield Finding(units.place(np.array([row])), cause, remedy, "totals")

@@ -151,8 +151,8 @@ def _utc_days(system: Checked) -> Iterator[Finding]:
     if min(by_shift) < (1 - _SAME_LOLE) * by_shift[0]:
         cause = "midnight in UTC lies in the hours of risk, so one peak would count on two days"
         remedy = (
-            "read it with its local zone, such as timezone='America/Chicago', or convert it with "
-            "pandas's tz_convert"
+            "read its file with the local zone, such as timezone='America/Chicago', or give System "
+            "a load that has been converted, as by load.tz_convert('America/Chicago')"
         )
         yield Finding("load", cause, remedy, "utc_days")
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from reliability.model.ac_data import with_same_power_factors
 from reliability.model.arguments import TableLike
 from reliability.model.arrays import Bools
-from reliability.model.checked import NO_MAINTENANCE, Checked, check
+from reliability.model.checked import Checked, check
 from reliability.model.errors import (
     InputError,
     calling_package,
@@ -229,8 +229,7 @@ class System:
             weights = read_year_weights(year_weights, demand.timeline)
             demand = replace(demand, timeline=replace(demand.timeline, year_weights=weights))
         checks = read_confirmed(confirmed) | read_confirmed(shown_by_file.get("confirmed"))
-        states_none = "maintenance" in tables and not len(tables["maintenance"])
-        if states_none or fleet.table.frame.attrs.get(NO_MAINTENANCE):
+        if "maintenance" in tables and not len(tables["maintenance"]):
             checks |= {"maintenance"}
 
         def checked() -> Checked:

@@ -80,8 +80,11 @@ class Study:
     def simulator(self) -> "Simulator":
         from reliability.simulation.inputs import inputs_for
         from reliability.simulation.time_order.simulator import Simulator
+        from reliability.simulation.time_order.warm_up import require_settled_levels
 
-        return Simulator.of(inputs_for(self.network))
+        simulator = Simulator.of(inputs_for(self.network))
+        require_settled_levels(simulator)
+        return simulator
 
     def state_inputs(self) -> "Inputs":
         """The system as a sampler of states takes it."""

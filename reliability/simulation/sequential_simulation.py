@@ -27,6 +27,7 @@ from reliability.simulation.time_order.chronicle import (
 from reliability.simulation.time_order.interruptions import interruptions_of
 from reliability.simulation.time_order.passes import Passes
 from reliability.simulation.time_order.simulator import Losses, Sampler, Simulator
+from reliability.simulation.time_order.warm_up import require_settled_levels
 
 # A few heavy weights can hide among fewer steered days than this.
 _LEAST_STEERED_DAYS = 1000
@@ -109,6 +110,7 @@ def sequential(
         choice(variance_reduction, "variance_reduction", ("control",))
     inputs = inputs_of(system, flow, "sequential", repair_times, bool(stepped))
     simulator = Simulator.of(inputs)
+    require_settled_levels(simulator)
     return run_in_time(simulator, Passes.of(simulator), run, variance_reduction == "control")
 
 

@@ -23,8 +23,17 @@ pytestmark = pytest.mark.filterwarnings("ignore:No loss was sampled.*Sample more
 MAIN = ["lole", "hlole", "eens", "flol"]
 # What a battery of 1 kW can save in an hour of shortfall, where a loop of lines multiplies its worth.
 TINY_MWH = 0.01
+# That energy also delays the moment at which a store runs empty, by as long as it lasts at this power.
+STORE_MW = 10
 # Plain passes of the load can find a risk of so many days with loss in each.
 RARE_DAYS = 1e-3
+
+
+def tiny_slack(index, saved_mwh):
+    """How far so much energy can move an index. An hour is a day's LOLE at the most."""
+    return {"eens": saved_mwh, "hlole": saved_mwh / STORE_MW, "lole": saved_mwh / STORE_MW}.get(
+        index, 0
+    )
 
 
 def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
@@ -43,13 +52,13 @@ def check_result(tally, what, result, system, risk, tiny_mwh=0.0):
     whole = weighted(system, of_system).sum()
     for index in indices:
         figure = Figure.of_result(mean, index)
-        slack = tiny_mwh * whole.hlole * (index == "eens")
+        slack = tiny_slack(index, tiny_mwh * whole.hlole)
         tally.compare(figure, whole[index], what, index, slack=slack)
     for name, (table, truth) in tables.items():
         for (label, row), (_, own) in zip(table.iterrows(), truth.iterrows(), strict=True):
             for index in row.index.intersection(indices):
                 figure = Figure.of_row(row, index, is_sampled(result))
-                slack = tiny_mwh * max(own.hlole, whole.hlole) * (index == "eens")
+                slack = tiny_slack(index, tiny_mwh * max(own.hlole, whole.hlole))
                 tally.compare(
                     figure, own[index], what, name, label, index, whole=whole[index], slack=slack
                 )

@@ -113,8 +113,17 @@ def test_units_with_years_of_service_need_a_study_year():
     assert rel.assess(system.for_year(2030)).eens == rel.assess(retired).eens
 
 
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_row_that_sums_the_whole_fleet_is_a_total_whatever_its_name(rts, is_first):
+    units = rts.units[["name", "capacity_mw", "forced_outage_rate"]]
+    total = pd.DataFrame([{"name": "All units", "capacity_mw": 3405, "forced_outage_rate": 0.05}])
+    system = rel.System(pd.concat([total, units] if is_first else [units, total]), rts.load)
+    with pytest.raises(rel.InputError, match="'All units'.*total of the other rows"):
+        rel.assess(system)
+
+
 def test_maintenance_weeks_need_a_plan_or_the_word_that_there_is_none(rts):
-    own = rel.System(pd.DataFrame(rts.units.drop(columns="bus").to_dict("list")), rts.load)
+    own = rel.System(rts.units.drop(columns="bus"), rts.load)
     with pytest.raises(rel.InputError, match=r'maintenance="plan".*maintenance=\[\]'):
         rel.assess(own)
     # Allan, Billinton and Abdel-Gawad 1986: 1.36886 days with no maintenance, and 2.67 with their plan.

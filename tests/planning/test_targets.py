@@ -58,7 +58,7 @@ def test_whole_copies_of_a_unit():
 
 
 def test_five_equal_years_need_what_one_needs(rts):
-    one = System(rts.units, np.resize(rts.load, 8760))
+    one = System(rts.units, np.resize(rts.load, 8760), maintenance=[])
     five = one.replace(load=np.tile(one.load, 5))
     assert planning.capacity_needed(five).value == generation.capacity_needed(one, lole=0.1)
 

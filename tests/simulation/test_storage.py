@@ -138,7 +138,7 @@ def test_shifted_demand_is_lost_unless_it_is_made_up_in_time(load, delay_h, eens
 
 
 def test_common_random_numbers_give_a_sharp_elcc(rts):
-    base = System(rts.units, rts.load)
+    base = System(rts.units, rts.load, maintenance=[])
 
     def store(hours):
         return base.replace(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reliability import System, Unit, simulation
+from reliability import InputError, System, Unit, simulation
 
 
 def test_a_battery_starts_with_what_the_last_hours_leave():
@@ -50,3 +50,26 @@ def test_an_outage_that_has_drained_a_store_goes_on_into_the_first_hour():
     system = System([Unit(1e6, 0.1, 12)], [50] * 8, storage=[store])
     result = simulation.sequential(system, 40_000)
     assert abs(result.hlole - 8 * 0.1 * np.exp(-6 / 12)) < 3.5 * result.std_error("hlole")
+
+
+def standby_reservoir(rts, inflow_mwh, **more):
+    """The RTS draws about 1,100 MWh a year from it, most of that in a few bad years."""
+    inflow_mw = np.zeros(8736)
+    inflow_mw[6000:8000] = inflow_mwh / 2000
+    lake = {"name": "lake", "power_mw": 400, "charge_mw": 0, "energy_mwh": 20_000, **more}
+    return System(
+        rts.units, rts.load, maintenance=[], storage=[lake], storage_inflow_mw={"lake": inflow_mw}
+    )
+
+
+def test_a_reservoir_that_wanders_for_centuries_needs_a_stated_level(rts):
+    with pytest.raises(InputError, match="'lake' does not settle.*give initial_mwh"):
+        simulation.sequential(standby_reservoir(rts, 800), 10)
+    full = simulation.sequential(standby_reservoir(rts, 800, initial_mwh=20_000), 200)
+    assert full.eens < 1176 / 4
+
+
+def test_a_reservoir_that_is_mostly_empty_saves_just_its_inflow(rts):
+    """Without it the EENS is the published 1,176 MWh."""
+    result = simulation.sequential(standby_reservoir(rts, 100), 4000)
+    assert abs(result.eens - (1176 - 100)) < 3.5 * result.std_error("eens")

@@ -8,7 +8,6 @@ from reliability.io.cells.sheets import checked_file
 from reliability.io.formats.foreign import LeftOut, join_tables
 from reliability.io.options import PathLike
 from reliability.model.arrays import HOURS_PER_YEAR
-from reliability.model.checked import NO_MAINTENANCE
 from reliability.model.errors import InputError
 from reliability.model.system import System
 
@@ -104,7 +103,6 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
     series_mw = _day_ahead_mw(folder)
     plants = gen[~gen["Unit Type"].isin(["STORAGE", "CSP"]) & (gen["PMax MW"] > 0)]
     units = _our_columns(plants, _UNIT_COLUMNS | {"Scheduled Maint Weeks": "maintenance_weeks"})
-    units.attrs[NO_MAINTENANCE] = True
     varying = [name for name in units["name"] if ("PMax MW", name) in series_mw]
     if not profile_outages:
         firm = units["name"].isin(varying) & (units["forced_outage_rate"] > 0)
@@ -127,6 +125,8 @@ def _system(folder: Path, left: LeftOut, storage: bool, profile_outages: bool) -
         unit_capacity_mw=pd.DataFrame({name: series_mw["PMax MW", name] for name in varying}),
         storage=further.get("storage"),
         storage_inflow_mw=further.get("storage_inflow_mw"),
+        # The data give each unit's weeks of maintenance, but no schedule.
+        confirmed=["maintenance"],
     )
 
 

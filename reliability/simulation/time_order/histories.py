@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.model.arrays import Floats, Ints
+from reliability.model.errors import InputError
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 
@@ -22,6 +23,8 @@ _STATE_BITS = 16
 STATES = 1 << _STATE_BITS
 # In place of a count of transitions: there is no room for them all.
 _NO_ROOM = -1
+# A history with so many transitions takes about 2 GB.
+_MAX_TRANSITIONS = 5e7
 
 
 class Histories(NamedTuple):
@@ -67,6 +70,7 @@ def fill_histories(
     draw: Callable[[Histories, Unordered], bool], count: int, components: int, transitions: float
 ) -> Histories:
     """Give ``draw`` ever more room for transitions, until it says that they fit."""
+    require_transitions_within(_MAX_TRANSITIONS, transitions / max(count, 1), "one history")
     room = int(1.2 * transitions) + 1000
     while True:
         found = Histories(
@@ -87,6 +91,15 @@ def fill_histories(
                 time=found.time[:used], component=found.component[:used], state=found.state[:used]
             )
         room *= 3
+
+
+def require_transitions_within(most: float, transitions: float, span: str) -> None:
+    """Refuse components that fail and are repaired too often to be followed through a ``span`` of time."""
+    if transitions > most:
+        raise InputError(
+            f"about {transitions:.3g} transitions in {span} are above the limit of {most:g}; "
+            "check that mttr_h is in hours, or use sample_states"
+        )
 
 
 def uniforms(seed: int, numbers: Ints, stream: int) -> Floats:

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reliability.model.arrays import Ints
-from reliability.model.errors import InputError
 from reliability.simulation.components import Chains, with_hazards
 from reliability.simulation.time_order.histories import histories
 from reliability.simulation.time_order.row_weights import weigh_rows
 from reliability.simulation.time_order.simulator import Losses, Simulator
 from reliability.simulation.time_order.warm_up import SAMPLES_PER_WARM_UP, warm_up
 
-_MAX_TRANSITIONS = 5e7
 # A block has about this much work, so that Ctrl-C is heard and workers stay evenly loaded.
 BLOCK_WORK = 1e6
 # About the work that a core does in a second.
@@ -41,11 +39,6 @@ class Passes:
         """Unless the ``work`` of a pass is given, it is measured on one."""
         chains = simulator.inputs.bulk.chains
         transitions = simulator.inputs.transitions
-        if transitions > _MAX_TRANSITIONS:
-            raise InputError(
-                f"about {transitions:.3g} transitions in one pass of the load is above the limit of "
-                f"{_MAX_TRANSITIONS:g}; check that mttr_h is in hours, or use sample_states"
-            )
         chains = with_hazards(chains, simulator.timeline.step_h)
         passes = cls(chains, transitions, work or work_per_pass(simulator))
         if work is not None or passes.work > BLOCK_WORK or simulator.inputs.is_certain:

@@ -17,7 +17,11 @@ from reliability.simulation.estimation.sums import SYSTEM, Weights
 from reliability.simulation.inputs import Inputs
 from reliability.simulation.time_order.chronology import Periods, simulate_periods
 from reliability.simulation.time_order.dispatch import UNSOLVED, OperatingState
-from reliability.simulation.time_order.histories import Histories, uniforms
+from reliability.simulation.time_order.histories import (
+    Histories,
+    require_transitions_within,
+    uniforms,
+)
 from reliability.simulation.time_order.relief import calls_for
 from reliability.simulation.time_order.screening import Screen, margins_for, net_peaks_mw, screen_of
 from reliability.simulation.time_order.storage import levels_for
@@ -25,6 +29,8 @@ from reliability.simulation.time_order.stores import SHIFTABLE
 
 # The cells of shortfalls that are held at once.
 _CELLS = 4_000_000
+# With more, the few samples that any study needs would overrun a short time limit.
+_MAX_TRANSITIONS_A_DAY = 1e6
 
 
 class Losses(NamedTuple):
@@ -77,6 +83,8 @@ class Simulator:
     @classmethod
     def of(cls, inputs: Inputs) -> "Simulator":
         inputs.require_rates("sequential")
+        days = max(inputs.network.system.timeline.period_h / 24, 1)
+        require_transitions_within(_MAX_TRANSITIONS_A_DAY, inputs.transitions / days, "a day")
         return cls(inputs, screen_of(inputs), inputs.network.system.multipliers.copy())
 
     @property

@@ -6,7 +6,7 @@ which a sample starts, so an outage that has drained a store goes on into the fi
 Most stores soon forget their past. They are simulated from ever further back, both from empty and from
 full, until the two runs end alike. The dispatch keeps the order of levels, so any past then ends there
 too (coupling from the past). A reservoir needs whole periods. Several samples share those, but for the
-last few if a sample's outages can reach back so far.
+last few if a sample's outages can reach back so far. One that does not forget in those is refused.
 """
 
 import math
@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from reliability.model.arrays import Bools, Floats, Ints
+from reliability.model.errors import InputError, quote_all
 from reliability.runtime.compiling import borrowed, compiled
 from reliability.simulation.components import Chains
 from reliability.simulation.time_order.chronology import Periods
@@ -29,6 +30,7 @@ from reliability.simulation.time_order.histories import (
     start_stream,
 )
 from reliability.simulation.time_order.simulator import Simulator
+from reliability.simulation.time_order.stores import STORAGE
 from reliability.simulation.time_order.walks import (
     PAST,
     Walk,
@@ -46,6 +48,10 @@ _SHORT_H = 30 * 24.0
 _MOST_PERIODS = 32
 # So many show which way a store drifts.
 _DRIFT_PERIODS = 4
+# So many histories measure a memory of more than a period, which a few large outages may govern.
+_TRIALS = 16
+# A store's drift is clear if its mean over those is this many standard errors from zero.
+_CLEAR_DRIFT = 3
 # Under a long memory, so many samples share one warm-up. It then adds little to their time, and they are
 # still too few for their likeness to narrow an interval by much.
 SAMPLES_PER_WARM_UP = 4
@@ -72,10 +78,14 @@ class _Starts(NamedTuple):
 
 
 class _LongMemory(NamedTuple):
-    """The stores forget their past in so many ``periods``, if they begin those with ``start_mwh``."""
+    """The stores forget their past in so many ``periods``, if they begin those with ``start_mwh``.
+
+    Any that ``is_unsettled`` has not done so even in the longest warm-up.
+    """
 
     periods: int
     start_mwh: Floats
+    is_unsettled: Bools
 
 
 # By level of the forecast, as a reservoir may fill at one level and drain at another.
@@ -103,15 +113,41 @@ def warm_up(simulator: Simulator, periods: Periods, seed: int, numbers: Ints) ->
             periods.initial_mwh[np.ix_(chosen[rows], is_open)] = mwh[:, is_open]
 
 
+def require_settled_levels(simulator: Simulator) -> None:
+    """Refuse cyclic stores whose levels at the start depend on a past longer than any warm-up."""
+    stores = simulator.inputs.stores
+    is_open = stores.is_cyclic & (stores.warm_up_h == 0)
+    storage = simulator.inputs.network.system.storage
+    if storage is None or not is_open.any():
+        return
+    for level in range(len(simulator.multipliers)):
+        memory = _memory_of(simulator, level)
+        if memory is None:
+            continue
+        if len(rows := np.flatnonzero((memory.is_unsettled & is_open)[stores.kind == STORAGE])):
+            names = quote_all(storage.names.labels[row] for row in rows)
+            raise InputError(
+                f"the level of {names} does not settle when the load's period is repeated "
+                f"{_MOST_PERIODS} times, so the risk depends on how full it starts; give initial_mwh",
+                table="storage",
+            )
+
+
+def _memory_of(simulator: Simulator, level: int) -> _LongMemory | None:
+    """``None`` if each sample needs a past of its own."""
+    memories = _memories.setdefault(simulator, {})
+    if level not in memories:
+        may_share = _periods_of_outages(simulator) < _MOST_PERIODS
+        may_share &= not simulator.inputs.is_certain
+        memories[level] = _long_memory(simulator, level) if may_share else None
+    return memories[level]
+
+
 def _cyclic_levels(simulator: Simulator, seed: int, starts: _Starts, level: int) -> Floats:
     """Those of some samples at one level of the forecast."""
     steps = simulator.timeline.steps
     own_periods = _periods_of_outages(simulator)
-    memories = _memories.setdefault(simulator, {})
-    if level not in memories:
-        may_share = own_periods < _MOST_PERIODS and not simulator.inputs.is_certain
-        memories[level] = _long_memory(simulator, level) if may_share else None
-    memory = memories[level]
+    memory = _memory_of(simulator, level)
     if memory is None:
         return _settled_levels(simulator, seed, starts)
     first, place = np.unique(starts.number // SAMPLES_PER_WARM_UP, return_inverse=True)
@@ -194,7 +230,7 @@ def _coupled_levels(
 
 
 def _long_memory(simulator: Simulator, level: int) -> _LongMemory | None:
-    """How long one trial history remembers its past; ``None`` if that is short."""
+    """How long the stores remember their past; ``None`` if that is short."""
     timeline = simulator.timeline
     stores = simulator.inputs.stores
     trial = _starts_of(simulator, _TRIAL_SEED, np.zeros(1, dtype=np.int64), level)
@@ -204,25 +240,47 @@ def _long_memory(simulator: Simulator, level: int) -> _LongMemory | None:
     if _are_alike(simulator, *ends_mwh, _ALIKE).all():
         return None
 
-    def after(periods: int, start_mwh: Floats) -> Floats:
-        return _levels_after(simulator, _TRIAL_SEED, trial, periods * timeline.steps, start_mwh)[0]
-
-    # A store that gains in a period from half full ends up near full, however slowly, and any other
-    # near empty. From that end it settles soonest.
-    full_mwh = _full_mwh(simulator)
-    half_mwh = np.where(stores.is_cyclic, full_mwh / 2, stores.initial_mwh)
-    is_rising = after(1, half_mwh)[0] > half_mwh
-    start_mwh = np.where(stores.is_cyclic & is_rising, full_mwh, stores.initial_mwh)
     # The memory is known to be longer than a short one, though the trial may have had no outage.
     periods = math.ceil(short_steps / timeline.steps)
-    mwh = after(periods, start_mwh)
-    while 2 * periods <= _MOST_PERIODS:
-        longer_mwh = after(2 * periods, start_mwh)
-        if _are_alike(simulator, mwh, longer_mwh, _ROUGHLY_ALIKE).all():
-            break
+    low_mwh, high_mwh = (
+        _levels_after(simulator, _TRIAL_SEED, trial, periods * timeline.steps, start_mwh)[0]
+        for start_mwh in (stores.initial_mwh, _full_mwh(simulator))
+    )
+    if _are_alike(simulator, low_mwh, high_mwh, _ROUGHLY_ALIKE).all():
+        return _LongMemory(periods, low_mwh[0], np.zeros_like(stores.is_cyclic))
+    return _memory_of_periods(simulator, level, periods)
+
+
+def _memory_of_periods(simulator: Simulator, level: int, periods: int) -> _LongMemory:
+    """The warm-up is doubled from so many ``periods``, until twice as long a one ends alike.
+
+    A store that clearly gains from half full ends up near full, however slowly, and one that clearly
+    loses near empty. From that end it settles soonest. Any other store may wander between the ends, so
+    its longer warm-up starts from the other one.
+    """
+    is_cyclic = simulator.inputs.stores.is_cyclic
+    trials = _starts_of(simulator, _TRIAL_SEED, np.arange(_TRIALS), level)
+
+    def after(periods: int, start_mwh: Floats) -> Floats:
+        steps = periods * simulator.timeline.steps
+        mwh, _ = _levels_after(simulator, _TRIAL_SEED, trials, steps, start_mwh)
+        return np.where(is_cyclic, mwh, 0.0)
+
+    full_mwh = np.where(is_cyclic, _full_mwh(simulator), 0.0)
+    gain_mwh = after(periods, full_mwh / 2) - full_mwh / 2
+    drift_mwh = gain_mwh.mean(axis=0)
+    is_clear = np.abs(drift_mwh) >= _CLEAR_DRIFT * gain_mwh.std(axis=0) / math.sqrt(_TRIALS - 1)
+    start_mwh = np.where(drift_mwh > 0, full_mwh, 0.0)
+    other_mwh = np.where(is_clear, start_mwh, full_mwh - start_mwh)
+    while True:
+        mwh = after(periods, start_mwh)
+        gap_mwh = np.abs(after(2 * periods, other_mwh) - mwh).mean(axis=0)
+        # A store that stays near empty is judged by what it holds, and not by what it could.
+        noise_mwh = _ROUGHLY_ALIKE * mwh.max(axis=0) + _ALIKE * full_mwh
+        is_unsettled = gap_mwh > noise_mwh
+        if not is_unsettled.any() or 2 * periods > _MOST_PERIODS:
+            return _LongMemory(periods, start_mwh, is_unsettled)
         periods *= 2
-        mwh = longer_mwh
-    return _LongMemory(periods, start_mwh)
 
 
 def _levels_after(
