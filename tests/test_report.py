@@ -68,7 +68,7 @@ def test_every_figure_is_per_year_and_the_verdict_names_the_area_that_fails(tmp_
     result = rel.composite.assess(system, flow="transport")
     rel.report.write(system, result, tmp_path / "page.html", lole_per_year=1)
     text = text_of(tmp_path / "page.html")
-    assert "Areas that fail this limit on their own: Hill." in text
+    assert "Areas above this limit, though their ties help: Hill." in text
     # 365 days times 1 - 0.99 * 0.9999 for the system, and times 0.01 for Hill.
     assert "LOLE is 3.686," in text and "Hill 3.65 87.6" in text
     assert "7.37" not in text and "7.3 " not in text

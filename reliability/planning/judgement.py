@@ -29,6 +29,11 @@ class Judgement(NamedTuple):
     is_met: bool | None
 
     @property
+    def lacks_samples(self) -> bool:
+        """Whether it is open because the samples say nothing of their own error."""
+        return self.is_met is None and math.isinf(self.figure.std_error)
+
+    @property
     def text(self) -> str:
         value = figure_text(self.figure, most_digits=4)
         return f"{self.target.name} is {value}, against {self.target.limit}"
@@ -113,6 +118,8 @@ def judgements_table(judgements: Sequence[Judgement]) -> pd.DataFrame:
 def verdict_on(judgements: Sequence[Judgement]) -> str:
     """One sentence. For several targets it names those that are missed, and so the areas that fail."""
     opening = _OPENINGS[all_met(judgements)]
+    if all_met(judgements) is None and any(own.lacks_samples for own in judgements):
+        opening = "cannot be judged from so few samples"
     if len(judgements) == 1:
         return f"The target {opening}: {judgements[0].text}."
     missed = [judgement.target.name for judgement in judgements if judgement.is_met is False]

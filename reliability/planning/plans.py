@@ -36,7 +36,7 @@ LOCAL_CREDITS = (
     "The network keeps some power from where load is lost. Marginal and average credits are against "
     "firm capacity where it helps most. Local credits, and so the accredited capacity, are against firm "
     "capacity at the group's own buses. The margin needed is for today's plants where they stand, with "
-    "every load scaled alike, so the gap between the margins overstates the capacity needed."
+    "every load scaled alike, so the gap between the margins can be several times the capacity needed."
 )
 
 

@@ -31,9 +31,13 @@ def closeness_for(precision: float) -> Closeness:
     return Closeness(2 * max(precision, DEFAULT_PRECISION))
 
 
-def sample(study: Study, method: Method, precision: float) -> "SampledResult":
-    """Sample until the EENS has that relative standard error and the LOLE matches, or time is up."""
-    run = study.run(sys.maxsize)._replace(target_cv=precision, is_trial=False, needs_lole=True)
+def sample(
+    study: Study, method: Method, precision: float, needs_lole: bool = True
+) -> "SampledResult":
+    """Sample until the EENS has that relative standard error and any LOLE matches, or time is up."""
+    run = study.run(sys.maxsize)._replace(
+        target_cv=precision, is_trial=False, needs_lole=needs_lole
+    )
     return run_samples(study, method, run)
 
 
@@ -87,7 +91,8 @@ class OpenFigureSampler:
         precision = study.options.precision
         budget = study.options.budget
         rough = max(precision, DEFAULT_PRECISION)
-        result = sample(study, self.method, rough)
+        needs_lole = not wanted or any(index == "lole" for index, _ in wanted)
+        result = sample(study, self.method, rough, needs_lole)
         growth = min(_growth(result, wanted, precision), _MOST_GROWTH * (rough / precision) ** 2)
         if growth < _LEAST_GROWTH or budget.stopped_at is not None:
             return result

@@ -167,8 +167,9 @@ class _Parts:
 
     def work_through(self) -> None:
         """Give the main parts a first figure each, and then make them precise in order of importance."""
+        first = "spare load" if all_met(self._judgements) else "capacity needed"
         main = {
-            "capacity needed": self._find_spare_loads(),
+            first: self._find_spare_loads(),
             "marginal credits": self._find_marginals(),
             "reserve margin": self._find_peak(),
         }

@@ -33,8 +33,14 @@ def section(plan: Plan) -> Iterator[str]:
     yield markup.heading("Capacity credits")
     yield markup.paragraph(
         "What each group of resources is worth in firm capacity, as a share of its own. The marginal "
-        "credit is that of one more plant like it; the average is that of the whole group."
+        "credit is that of a little more of it, at the same buses; the average is that of the whole group. "
+        "Judge a new plant by the marginal credit."
     )
+    if network_lowers_credits(credits):
+        yield markup.paragraph(
+            "A group's marginal credit is low if its plants stand behind full lines. The same plant where "
+            "the capacity is needed would be worth more."
+        )
     yield markup.table(cells)
 
 

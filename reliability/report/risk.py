@@ -34,7 +34,10 @@ _MOST_DRAWN_BUSES = 100
 _MOST_DRAWN_COMPONENTS = 50_000
 _WEAK_POINTS = {
     "eens_saved_per_mw": ("Limits that keep help from lost load", "MWh saved by one more MW"),
-    "eens_while_out": ("Outages during which load is lost", "MWh lost while it is out"),
+    "eens_while_out": (
+        "Outages during which load is lost",
+        "MWh lost while it is out, for any cause",
+    ),
 }
 # The risk curve reaches this share of the peak beyond today's system and the standard.
 _CURVE_REACH = 0.02
@@ -55,7 +58,7 @@ def indices(result: Result) -> Iterator[str]:
     of_customers = [name for name in _OF_CUSTOMERS if not is_feeder and result._has_index(name)]
     others = [name for name in frame.index if name not in (*leading, *of_customers)]
     yield markup.heading("The risk")
-    yield markup.paragraph(f"Every figure in this report is {period_text(result)}.")
+    yield markup.paragraph(f"Counts, hours and energies in this report are {period_text(result)}.")
     cells = _index_cells(result, leading)
     yield markup.table(cells)
     yield from _note_on_sampled(cells)
@@ -64,6 +67,10 @@ def indices(result: Result) -> Iterator[str]:
         yield markup.table(_index_cells(result, of_customers))
     if others:
         rows = markup.table(_index_cells(result, others))
+        if hasattr(result, "replicates"):
+            rows += markup.paragraph(
+                "The longest, largest and deepest are the worst in all samples."
+            )
         yield f"<details><summary>Other indices ({len(others)})</summary>{rows}</details>"
 
 
@@ -200,7 +207,8 @@ def curve(plan: Plan) -> Iterator[str]:
         cells.append([f"{mw:,.10g}", *(figure_text(figure, most_digits=3) for figure in figures)])
     yield markup.table(cells)
     yield markup.paragraph(
-        "The capacity is firm, and stands where it is needed. A negative amount is that much flat load."
+        "The capacity is firm, and stands where it is needed. A negative amount is that much flat load, "
+        "spread like the peak loads."
     )
 
 

@@ -31,6 +31,10 @@ def of_plan(plan: Plan) -> Iterator[str]:
     lines = [plan.verdict, _capacity_line(plan)]
     if len(plan._capacity_by_bus):
         lines.append(f"Where it goes: {places_text(plan._capacity_by_bus)}.")
+    if len(plan._capacity_by_bus) and len(plan.credits) and network_lowers_credits(plan.credits):
+        lines.append(
+            "The network keeps some power from there, so stronger lines may serve in its place."
+        )
     if len(plan.targets) == 1:
         lines += _areas_that_fail(plan.result, plan.target)
     yield markup.verdict(lines, plan.meets_target)
@@ -83,10 +87,10 @@ def _areas_that_fail(result: Result, target: Target) -> list[str]:
     close = [area for area, is_met in verdicts.items() if is_met is None]
     sentences = []
     if failing:
-        sentences.append(f"Areas that fail this limit on their own: {_names(failing)}.")
+        sentences.append(f"Areas above this limit, though their ties help: {_names(failing)}.")
     if close:
         sentences.append(f"Areas too close to it to call: {_names(close)}.")
-    return [" ".join(sentences) or "No single area fails this limit on its own."]
+    return [" ".join(sentences) or "No single area is above this limit."]
 
 
 def _names(areas: list[Hashable]) -> str:

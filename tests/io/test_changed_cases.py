@@ -58,6 +58,16 @@ def test_a_column_beside_a_replaced_load_is_not_added_to_it(folder, version):
     assert read_case(folder).peak_load_mw == 80
 
 
+def test_a_column_beside_the_loads_of_buses_can_be_left_out_as_the_error_says(tmp_path):
+    units = [{"bus": bus, "capacity_mw": 100, "forced_outage_rate": 0.1} for bus in "AB"]
+    load = pd.DataFrame({"A": 50.0, "B": 30.0}, HOURS.rename("timestamp"))
+    write_case(rel.System(units, load, {"name": ["A", "B"]}), tmp_path / "areas")
+    load.assign(Temperature=20).to_csv(tmp_path / "areas" / "load.csv")
+    with pytest.raises(rel.InputError, match=r"no bus is named.*columns=\{'Temperature': None\}"):
+        read_case(tmp_path / "areas")
+    assert read_case(tmp_path / "areas", columns={"Temperature": None}).peak_load_mw == 80
+
+
 def test_a_count_in_a_case_of_an_earlier_format_is_not_ignored(folder):
     as_format_3(folder)
     pd.DataFrame(UNITS | {"Count": 2}).to_csv(folder / "units.csv", index=False)

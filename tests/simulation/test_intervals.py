@@ -147,3 +147,20 @@ def test_an_exact_lole_is_not_cut_to_the_days_on_which_loss_was_sampled():
     town = System([Unit(100, 1e-9, 10)], [80] * 24)
     result = simulation.sequential(town, 100, variance_reduction="control")
     assert result.lold >= result.lole == pytest.approx(1e-9, abs=0, rel=1e-6)
+
+
+def test_with_a_control_a_rare_outage_of_a_tie_has_room_in_the_interval():
+    """The tie is out in about one pass in twenty thousand, and then costs 50 MW for 2 h."""
+    tie = {
+        "from_bus": "A",
+        "to_bus": "B",
+        "forced_outage_rate": 5e-5,
+        "mttr_h": 1e3,
+        "rating_mw": 99,
+    }
+    unit = {"bus": "A", "capacity_mw": 100, "forced_outage_rate": 0.1, "mttr_h": 1e3}
+    system = System([unit], {"A": [0, 0], "B": [50, 50]}, {"name": ["A", "B"]}, [tie])
+    result = simulation.sequential(system, 2000, 0, "transport", variance_reduction="control")
+    for index, truth in (("eens", 100), ("lole", 1)):
+        lower, upper = result.bounds(index)
+        assert lower <= truth * (0.1 + 0.9 * 5e-5) <= upper

@@ -103,6 +103,12 @@ def load_columns(
         return {header: bus for header in rest if (bus := _owner(header, buses)) in buses}
     if len(numeric) == 1:
         return {numeric[0]: "load_mw"}
+    if len(others := [h for h in numeric if _owner(h, buses) not in buses]) < len(numeric) - 1:
+        cause = (
+            f"its columns are the loads of buses, but no bus is named {quote_all(others)}; delete what "
+            f"is no load, or give columns={dict.fromkeys(others)}, or else add the bus"
+        )
+        raise InputError(cause, table=sheet.source)
     candidates = list(known or numeric)
     remedy = f"load_column={max(candidates, key=_likeness_to_load)!r}, or a list to be summed"
     if len(years) > max(1, len(numeric) / 2):

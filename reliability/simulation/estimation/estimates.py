@@ -281,6 +281,13 @@ class Estimator:
     def one_more_in_part(self, totals: Totals, weight: float) -> dict[str, float]:
         """The same for a month or a year of this weight. A loss that any month had may come in it too."""
         hours, mwh, onsets, days = (weight * totals.largest_in_month / totals.replicates).tolist()
+        row = ADDED if self.control else SYSTEM
+        if self._has_few_events(totals, row):
+            # The next shortfall may be longer in a part by as much as in the whole.
+            longest_h = totals.by_channel.largest[row, _HLOLE] / totals.replicates
+            growth = self._one_more(totals, row)[_HLOLE] / longest_h if longest_h else 1.0
+            hours *= growth
+            mwh *= growth
         if self.sampling.span == "steps":
             steps = hours / self.timeline.step_h
             onsets = max(onsets, steps)

@@ -209,6 +209,8 @@ class SampledResult(Result):
             for name, figure in sampled.items():
                 if not more[name] or not (sums.any() or estimator.control):
                     figure = estimator.unseen(totals, name, parts=int(part.max()) + 1)
+                    if name == "flol" and name in estimator.control:
+                        figure = figure._replace(lower=-figure.upper)
                 # What is known exactly comes on top of the sampled part.
                 known = float(values[name][0, number]) - figure.value
                 row[name] = (

@@ -26,7 +26,8 @@ from reliability.simulation.time_order.simulator import Simulator
 
 # The pilot's samples have numbers that no study reaches.
 _FIRST_NUMBER = 1 << 50
-_FIRST_BATCH = 8
+# The fewest and the most samples of the first batch, whose work is not yet known.
+_FIRST_BATCH = (2, 8)
 # If so many of so many days at random lose load, plain simulation wastes little.
 _PLAIN_DAYS = 200
 _COMMON_LOSSES = 8
@@ -92,7 +93,12 @@ def choose_sampler(
 def _plain_sampler(simulator: Simulator, days: SteeredDays) -> SteeredDays | Passes:
     """Whole passes, unless one alone would take so long that it could overrun a time limit."""
     pass_work = work_per_pass(simulator)
-    return days if pass_work > _MOST_WORK and days.work < pass_work / 100 else Passes.of(simulator)
+    if pass_work > _MOST_WORK and days.work < pass_work / 100:
+        return days
+    if days.work > BLOCK_WORK:
+        # A pass is then too long to be spent on measuring it. A day's past is half of one on average.
+        return Passes.of(simulator, max(pass_work, 2 * days.work))
+    return Passes.of(simulator)
 
 
 def _mixture(simulator: Simulator, bus: int | None) -> Mixture:
@@ -120,7 +126,7 @@ def _try(
     work = 0.0
     while count < most and work < most_work:
         # Batches grow, so that a system with a long memory is found out after a few samples.
-        batch = _FIRST_BATCH
+        batch = _first_batch(simulator)
         if count:
             batch = math.ceil(min(4 * count, _MOST_BATCH_WORK / max(work / count, 1)))
         if count and budget:
@@ -136,6 +142,12 @@ def _try(
     hours, mwh, days = np.concatenate(sums, axis=1)
     aims = sampler.aims_of(seed, _FIRST_NUMBER + np.arange(count))
     return _Trial(aims, hours, mwh, days, work / count)
+
+
+def _first_batch(simulator: Simulator) -> int:
+    """So few that the clock is soon looked at, even if each needs a dispatch in every step of its past."""
+    most_work = simulator.timeline.steps * simulator.work_per_dispatch
+    return int(np.clip(_MOST_WORK / most_work, *_FIRST_BATCH))
 
 
 def _steered_work(trial: _Trial) -> float:
