@@ -201,7 +201,7 @@ def _sample_under_ac_flow(system: System, options: Options, method: str) -> Resu
         raise InputError(f'method: {method!r} has no AC flow; method="auto" samples states with it')
     study = Study(studied(system), "ac", options)
     run = study.run(sys.maxsize)._replace(
-        target_cv=options.precision, is_trial=False, needs_lole=True
+        target_cv=options.precision, is_trial=False, lole_cv=options.precision
     )
     with options.budget.shown_as("sampling"):
         result = run_ac_states(system, run, "any")

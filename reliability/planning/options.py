@@ -15,7 +15,10 @@ FLOWS = ("auto", "dc", "transport", "connectivity")
 
 @dataclass(frozen=True)
 class Options:
-    """The options of :func:`assess`, checked. The ``budget`` runs from their making."""
+    """The options of :func:`assess`, checked. The ``budget`` runs from their making.
+
+    However fine the ``precision``, the LOLE is sampled no further than to ``least_lole_precision``.
+    """
 
     precision: float
     seed: int
@@ -24,6 +27,7 @@ class Options:
     time_limit_s: float | None
     max_samples: int | None
     budget: Budget
+    least_lole_precision: float = 0.0
 
     def with_new_budget(self) -> "Options":
         budget = _budget(self.time_limit_s, self.max_samples)

@@ -35,9 +35,8 @@ def sample(
     study: Study, method: Method, precision: float, needs_lole: bool = True
 ) -> "SampledResult":
     """Sample until the EENS has that relative standard error and any LOLE matches, or time is up."""
-    run = study.run(sys.maxsize)._replace(
-        target_cv=precision, is_trial=False, needs_lole=needs_lole
-    )
+    lole_cv = max(precision, study.options.least_lole_precision) if needs_lole else None
+    run = study.run(sys.maxsize)._replace(target_cv=precision, is_trial=False, lole_cv=lole_cv)
     return run_samples(study, method, run)
 
 

@@ -26,7 +26,7 @@ class Run(NamedTuple):
     No run stops for its ``target_cv`` before it has ``least_replicates``. A run that ``is_trial``
     is a step of a search: it warns of nothing, and is given up once the budget is spent, unless it
     ``must_finish`` and has but one block. The ``target_cv`` is a share of the EENS.
-    A run that ``needs_lole`` goes on until that is about as precise.
+    With a ``lole_cv``, it goes on until the LOLE is about as precise as such an EENS.
     """
 
     replicates: int
@@ -37,7 +37,7 @@ class Run(NamedTuple):
     least_replicates: int = 0
     is_trial: bool = False
     must_finish: bool = False
-    needs_lole: bool = False
+    lole_cv: float | None = None
 
     @property
     def stream(self) -> int:
@@ -114,9 +114,9 @@ def sum_blocks(
             if totals.replicates >= 1.3 * max(estimator.progress, default=0):
                 estimator.progress[totals.replicates] = estimator.figures(totals)["eens"]
             if totals.replicates >= next_check and _is_precise(totals, estimator, run):
-                if not run.needs_lole:
+                if run.lole_cv is None:
                     return totals, []
-                excess = estimator.lole(totals, estimator.figures(totals)).excess(target_cv or 1)
+                excess = estimator.lole(totals, estimator.figures(totals)).excess(run.lole_cv)
                 if excess <= 1:
                     return totals, []
                 # The LOLE takes long to work out, so it is looked at again only when it may do.

@@ -146,8 +146,12 @@ def test_samples_with_stores_agree_with_the_runs_of_all_states(seed, tally):
 @on_systems(3, 300)
 def test_importance_sampled_days_agree_with_plain_years_where_units_are_repaired(seed, tally):
     system = system_with_stores(seed, repaired=True)
-    found = rel.assess(system, flow="transport", **tally.options)
     plain = simulation.sequential(system, 20_000, seed + 1, "transport")
+    with warnings.catch_warnings():
+        if not plain.eens:
+            # A risk that is all but nil need not be found precisely.
+            warnings.filterwarnings("ignore", ".*max_samples")
+        found = rel.assess(system, flow="transport", **tally.options)
     for index in (*MAIN, "lold"):
         one, other = Figure.of_result(found, index), Figure.of_result(plain, index)
         gap = one.value - other.value

@@ -181,6 +181,9 @@ def _judge_afresh(system: System, problem: Problem, choice: Choice) -> Portfolio
     choice = choice._replace(build_mw=_rounded_up(choice.build_mw, problem.max_mw))
     built = with_candidates(system, problem.portfolios.candidates, choice.build_mw)
     options = replace(study.options, seed=study.options.seed + 1, precision=choice.precision)
+    if all(target.index != "lole" for target in problem.targets):
+        # The finer precision is for the verdict, in which the LOLE has no part.
+        options = replace(options, least_lole_precision=study.options.precision)
     fresh = Study(arrays_of(built), study.flow, options)
     result = assess_study(built, fresh)
     standard = problem.targets if problem.voll_per_mwh is None else []
