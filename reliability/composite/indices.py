@@ -121,6 +121,10 @@ def bus_figures(study: Study, eens: Figure) -> list[Figures]:
         least_chance = np.maximum(least_chance, [own.probability[0] for own in unavoidable])
         most_chance = np.minimum(most_chance, study.steps.probability[-1])
         most_chance = np.maximum(most_chance, least_chance)
+        # These bounds can be closer than the system's. They give way, lest an area show more than it.
+        least_chance = np.minimum(least_chance, study.steps.probability[0])
+        if least_mwh.sum() > eens.value:
+            least_mwh = least_mwh * eens.value / least_mwh.sum()
 
     # The system's EENS that no bus is known to bear is divided as the known part is, or else by load.
     weight = least_mwh if least_mwh.any() else network.peak_mw[network.load_buses]

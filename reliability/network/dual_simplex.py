@@ -16,6 +16,8 @@ from reliability.runtime.compiling import compiled
 _LEAST_PIVOT = 1e-9
 # The same for a cost. The second cost decides only where the first is exactly 0, or exactly equal.
 _ZERO_COST = 1e-10
+# A variable whose reduced cost is below this may move without the optimum's cost showing it.
+_FREE_COST = 1e-7
 # Ratios of costs are compared in so many steps to a unit.
 _COST_STEPS = 1e10
 _MAX_CELLS = 40_000_000
@@ -125,6 +127,24 @@ def optimize(lp: Simplex, rows: int, columns: int, noise: float) -> bool:
             return False
         value[lp.basic[leaving]] -= worst
         _pivot(lp, rows, size, leaving, entering)
+    return False
+
+
+@compiled
+def is_free(lp: Simplex, j: int) -> bool:
+    """Whether a variable that is not basic can leave its bound at no first cost."""
+    return bool(abs(lp.cost[j]) < _FREE_COST and lp.high[j] > lp.low[j])
+
+
+@compiled
+def follows_free_variable(lp: Simplex, row: int, size: int) -> bool:
+    """Whether a row's basic variable can differ among the optima of the first cost.
+
+    Those optima differ only in the free variables, so a row with no entry for any has one value.
+    """
+    for j in range(size):
+        if j != lp.basic[row] and abs(lp.table[row, j]) > _LEAST_PIVOT and is_free(lp, j):
+            return True
     return False
 
 

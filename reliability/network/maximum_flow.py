@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints, unsigned
+from reliability.model.arrays import Bools, Floats, Ints, unsigned
 from reliability.network.bus_state import FLEXIBLE_COST, BusState, fill, label_islands
 from reliability.network.topology import Network
 from reliability.runtime.compiling import compiled
@@ -220,6 +220,14 @@ def shed_by_priority(arcs: Arcs, state: BusState) -> None:
             surplus_mw[bus] = min(surplus_mw[bus], 0.0)
             if short_mw == 0:
                 break
+
+
+@compiled
+def mark_choices(arcs: Arcs, state: BusState, has_choice: Bools) -> None:
+    """After :func:`least_cost`: mark the starved buses. No other sheds in any least curtailment."""
+    for bus, price in enumerate(state.price):
+        has_choice[bus] = price > 0
+        state.shed_mw[bus] = 0.0
 
 
 @compiled

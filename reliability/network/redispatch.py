@@ -10,9 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import FLEXIBLE_COST, BusState, fill
-from reliability.network.dual_simplex import Simplex, add_row, optimize, simplex_for
+from reliability.network.dual_simplex import (
+    Simplex,
+    add_row,
+    follows_free_variable,
+    is_free,
+    optimize,
+    simplex_for,
+)
 from reliability.network.factorization import solve_angles
 from reliability.network.sparse_flow import (
     Circuit,
@@ -49,7 +56,8 @@ class Redispatch(NamedTuple):
     """``row`` holds each row's monitored flow, or ``-1 - island`` for an island's balance.
 
     ``start_mw`` is each bus's starting generation, and ``start_flow_mw`` the flows that follow.
-    ``island_mw`` has a row for each island's capacity and one for its demand.
+    ``island_mw`` has a row for each island's capacity and one for its demand. ``used`` has the rows and the
+    columns of the last programme.
     """
 
     circuit: Circuit
@@ -61,6 +69,7 @@ class Redispatch(NamedTuple):
     start_mw: Floats
     start_flow_mw: Floats
     island_mw: Floats
+    used: Ints
     noise_mw: float
 
 
@@ -85,6 +94,7 @@ def redispatch_for(network: Network) -> Redispatch:
         start_mw=np.zeros(network.size),
         start_flow_mw=np.zeros(flows),
         island_mw=np.zeros((2, network.size)),
+        used=np.zeros(2, dtype=np.int64),
         noise_mw=network.noise_mw,
     )
 
@@ -135,6 +145,8 @@ def _attempt_least_cost(r: Redispatch, state: BusState, attempt: int) -> float:
             rows += 1
     if cost <= state.tie_mw:
         return 0.0
+    r.used[0] = rows
+    r.used[1] = columns
     _set_prices(r, state, rows, columns)
     return cost
 
@@ -355,6 +367,26 @@ def _set_prices(r: Redispatch, state: BusState, rows: int, columns: int) -> None
 @compiled
 def already_set(r: Redispatch, state: BusState) -> None:
     """The programme gives who sheds by priority, and the prices of the limits, by itself."""
+
+
+@compiled
+def mark_choices(r: Redispatch, state: BusState, has_choice: Bools) -> None:
+    """After :func:`least_cost`: mark the buses whose shedding may differ among the least curtailments.
+
+    Every other bus sheds its ``shed_mw`` in all of them. The programme lacks the limits that did not
+    bind, so it may mark too many, but never too few.
+    """
+    rows = r.used[0]
+    columns = r.used[1]
+    for bus in range(len(has_choice)):
+        has_choice[bus] = False
+    for j in range(columns):
+        if r.moves.kind[j] == _SHED:
+            has_choice[r.moves.place[j]] = is_free(r.simplex, j)
+    for row in range(rows):
+        j = r.simplex.basic[row]
+        if j < columns and r.moves.kind[j] == _SHED:
+            has_choice[r.moves.place[j]] = follows_free_variable(r.simplex, row, columns + rows)
 
 
 @compiled

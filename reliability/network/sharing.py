@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliability.model.arrays import Floats, Ints
+from reliability.model.arrays import Bools, Floats, Ints
 from reliability.network.bus_state import FLEXIBLE_COST, BusState, fill
 from reliability.network.solvers import (
     Solver,
     connect,
     least_cost,
+    mark_choices,
     price_limits,
     shed_by_priority,
     solver_for,
@@ -66,12 +67,16 @@ class EvenShares(NamedTuple):
     """The rule ``"own_first"``, or else ``"proportional"``, with an offer for each bus.
 
     It holds within each tier. The buses are in ``order`` of their tiers, which begin at each ``edge``.
+    The last three fields are working space, by bus.
     """
 
     own_first: bool
     order: Ints
     edge: Ints
     offers: Offers
+    has_choice: Bools
+    demand_mw: Floats
+    fixed_mw: Floats
 
 
 def shares_for(network: Network) -> EvenShares | None:
@@ -82,7 +87,15 @@ def shares_for(network: Network) -> EvenShares | None:
     tier = network.tier if rule == "priority" else np.zeros(network.size, dtype=np.int64)
     edge = np.r_[0, np.bincount(tier).cumsum()]
     order = np.argsort(tier, kind="stable")
-    return EvenShares(rule != "proportional", order, edge, offers_for(network.size))
+    return EvenShares(
+        own_first=rule != "proportional",
+        order=order,
+        edge=edge,
+        offers=offers_for(network.size),
+        has_choice=np.zeros(network.size, dtype=bool),
+        demand_mw=np.zeros(network.size),
+        fixed_mw=np.zeros(network.size),
+    )
 
 
 @compiled
@@ -230,6 +243,26 @@ def share_shedding(solver: Solver, state: BusState, shares: EvenShares | None) -
     if shares is None:
         shed_by_priority(solver, state)
         return True
+    # Each step of the division solves the network anew. So the buses that shed the same in every least
+    # curtailment stay out of it, with only the demand that they keep.
+    mark_choices(solver, state, shares.has_choice)
+    for bus, has_choice in enumerate(shares.has_choice):
+        shares.demand_mw[bus] = state.demand_mw[bus]
+        shares.fixed_mw[bus] = 0.0 if has_choice else state.shed_mw[bus]
+        state.demand_mw[bus] -= shares.fixed_mw[bus]
+    count = _offer_shedding(state, shares)
+    solved = count == 0 or divide_evenly(solver, state, shares.offers, count, SHED)
+    for bus, mw in enumerate(shares.fixed_mw):
+        state.demand_mw[bus] = shares.demand_mw[bus]
+        state.shed_mw[bus] = mw
+    for i in range(count):
+        state.shed_mw[shares.offers.bus[i]] = shares.offers.mw[i]
+    return solved
+
+
+@compiled
+def _offer_shedding(state: BusState, shares: EvenShares) -> int:
+    """Put an offer for each bus that has a choice, and return their number."""
     offers = shares.offers
     count = 0
     last_level = 0.0
@@ -243,16 +276,12 @@ def share_shedding(solver: Solver, state: BusState, shares: EvenShares | None) -
             mw = state.demand_mw[bus]
             # For each unit of the level, a bus offers its own deficit, or else its load.
             basis_mw = mw - state.capacity_mw[bus] if shares.own_first else mw
-            if mw > 0 and (basis_mw <= state.tie_mw) == covered:
+            if shares.has_choice[bus] and mw > 0 and (basis_mw <= state.tie_mw) == covered:
                 span = 1.0 if covered else min(mw / basis_mw, _MAX_SPAN)
                 put_offer(offers, count, bus, mw, first_level, span)
                 count += 1
                 last_level = max(last_level, first_level + span)
-    solved = divide_evenly(solver, state, offers, count, SHED)
-    fill(state.shed_mw, 0.0)
-    for i in range(count):
-        state.shed_mw[offers.bus[i]] = offers.mw[i]
-    return solved
+    return count
 
 
 def shed_by_rule(snapshot: Snapshot) -> Floats:

@@ -26,6 +26,9 @@ safe_multiple: Callable[..., float] = by_record(
 shed_by_priority: Callable[..., None] = by_record(
     {Arcs: maximum_flow.shed_by_priority, Redispatch: redispatch.already_set}
 )
+mark_choices: Callable[..., None] = by_record(
+    {Arcs: maximum_flow.mark_choices, Redispatch: redispatch.mark_choices}
+)
 price_limits: Callable[..., None] = by_record(
     {Arcs: maximum_flow.price_limits, Redispatch: redispatch.already_set}
 )

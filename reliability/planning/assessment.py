@@ -252,4 +252,7 @@ def _days_with_loss(system: Checked, flow: str | None, options: Options, lole: F
         warn(f"The time limit came before the LOLD was found. {study.options.budget.how_to_repeat}")
         return Figure(math.nan, lole.lower, days)
     lold = curve.index_after(NO_CHANGE, "lold")
+    if lold.value == 0 and lole.lower > 0:
+        # Load is sure to be lost at times, but no sample has shown it.
+        return Figure(math.nan, lole.lower, days)
     return (lold if math.isnan(lole.value) else lold.at_least(lole)).within(0.0, days)

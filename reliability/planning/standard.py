@@ -26,6 +26,10 @@ _WHOLE_YEARS_FACTOR = 5
 # A figure that is clear of its limit may be this many times less precise.
 _ROUGH = 2.5
 _MOST_GROWTH = 10
+# Samples that are all alike say nothing of their error, so their interval must be so many times narrower.
+_NARROWER_IF_ALIKE = 20
+# A standard error under this share of its value comes from rounding alone.
+_ROUNDING = 1e-7
 # The first samples for a limit on bad years hold so many of those, if the limit is just met. A search
 # simulates them about so many times over.
 _LEAST_BAD_YEARS = 10
@@ -242,6 +246,8 @@ class Criterion:
             return 0.0 if is_clear or self.unit_at(change) == "days" else _MOST_GROWTH
         scale = max(risk.value, self.threshold / 2) if has_verdict else risk.value
         allowed = self.wanted_error * (_ROUGH if is_clear else 1.0) * scale
+        if risk.std_error <= _ROUNDING * risk.value:
+            return _NARROWER_IF_ALIKE * (risk.upper - risk.lower) / allowed
         return (risk.std_error / allowed) ** 2
 
     def like(self, effort: Effort, other: "Criterion") -> Effort:

@@ -104,7 +104,8 @@ class BoundedResult(Result):
 
     def _figure(self, name: str) -> Figure:
         figure = super()._figure(name)
-        if is_withheld(figure) and self._sample_more and name not in self._main:
+        is_further = name not in self._main and name not in self._on_request
+        if is_withheld(figure) and self._sample_more and is_further:
             return per_year_figures({name: self._sample_more()[name]}, self._mean_of or 1)[name]
         return figure
 

@@ -224,7 +224,8 @@ def _blocks(rows):
 def _aims_of_sharing(system, capacity_mw, load_mw):
     n = load_mw.shape[1]
     if system.sharing == "priority":
-        return [[np.eye(n)[bus]] for bus in np.argsort(system.buses.priority.to_numpy())[:-1]]
+        # The sum of each bus's MW times its rank is least, where the first to shed has rank 1.
+        return [[system.buses.priority.rank(ascending=False).to_numpy()]]
     basis_mw = load_mw - capacity_mw if system.sharing == "own_first" else load_mw
     is_covered = basis_mw < NOISE_MW
     percent = 100 / np.where(is_covered, np.inf, basis_mw)

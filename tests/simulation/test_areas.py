@@ -220,3 +220,28 @@ def test_bad_limits_name_their_row(change, message):
         change = {"storage": [{"power_mw": 1, "energy_mwh": 1} | change["storage"][0]]}
     with pytest.raises(rel.InputError, match=message):
         two_areas(**change)
+
+
+@pytest.mark.parametrize("order", ["SABC", "CBAS", "BSCA"])
+def test_under_dc_flow_only_the_buses_with_a_choice_share_their_shedding(order):
+    """A and B lack 30 MW behind one line, and C lacks 10 MW behind another."""
+    load_mw = {"S": 5, "A": 60, "B": 30, "C": 50}
+    ends = [("S", "A", 60), ("A", "B", 100), ("S", "C", 40)]
+    lines = [
+        {
+            "from_bus": one,
+            "to_bus": other,
+            "rating_mw": mw,
+            "reactance_pu": 0.1,
+            "forced_outage_rate": 0,
+        }
+        for one, other, mw in ends
+    ]
+    system = System(
+        [{"bus": "S", "capacity_mw": 500, "forced_outage_rate": 0}],
+        {bus: [load_mw[bus]] for bus in order},
+        {"name": list(order)},
+        lines,
+    )
+    eens = simulation.sequential(system, 2, flow="dc").buses["eens"]
+    assert eens.to_dict() == pytest.approx({"S": 0, "A": 20, "B": 10, "C": 10})

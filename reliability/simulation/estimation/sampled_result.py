@@ -213,9 +213,10 @@ class SampledResult(Result):
                         figure = figure._replace(lower=-figure.upper)
                 # What is known exactly comes on top of the sampled part.
                 known = float(values[name][0, number]) - figure.value
-                row[name] = (
-                    UNKNOWN if np.isnan(known) else plus_known(figure, Figure.exactly(known))
-                )
+                # A LOLE may also have been raised to agree with the sampled hours, which is not sure.
+                least = min(known, 0.0) if name == "lole" and not estimator.control else known
+                on_top = Figure(known, least, known)
+                row[name] = UNKNOWN if np.isnan(known) else plus_known(figure, on_top)
             rows.append(estimator.settled({"lolp": row["hlole"].times(1 / (period_h or 1)), **row}))
         return rows
 

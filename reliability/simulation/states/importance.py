@@ -22,6 +22,8 @@ from reliability.simulation.states.single_outages import (
 from reliability.simulation.states.small_cuts import Cuts, small_cuts
 
 PLAIN_SHARE = 0.2
+# A year is sampled as if it weighed at least this, where the mean is 1, as ``by_year`` shows them all.
+_LEAST_YEAR_WEIGHT = 0.25
 # The weight of the part for single outages, among others of about 1: at least, and at most on top of that
 # where they cause all of the loss.
 _SINGLES_WEIGHT = 1.5
@@ -65,7 +67,9 @@ def _mixture_of(inputs: Inputs, parts: list[tuple[float, Floats, Floats]]) -> Mi
     """The truth, and parts that each have a weight, weights by step, and odds."""
     truth = plain(inputs)
     weight = np.array([part[0] for part in parts])
-    by_step = [own * inputs.network.system.timeline.step_weight for _, own, _ in parts]
+    timeline = inputs.network.system.timeline
+    step_weight = np.maximum(timeline.step_weight, _LEAST_YEAR_WEIGHT * timeline.counted_steps)
+    by_step = [own * step_weight for _, own, _ in parts]
     chance = [own / own.sum() if own.any() else truth.chance[0] for own in by_step]
     return Mixture(
         np.r_[PLAIN_SHARE, (1 - PLAIN_SHARE) * weight / weight.sum()],
