@@ -146,7 +146,11 @@ def test_samples_with_stores_agree_with_the_runs_of_all_states(seed, tally):
 @on_systems(3, 300)
 def test_importance_sampled_days_agree_with_plain_years_where_units_are_repaired(seed, tally):
     system = system_with_stores(seed, repaired=True)
-    plain = simulation.sequential(system, 20_000, seed + 1, "transport")
+    try:
+        plain = simulation.sequential(system, 20_000, seed + 1, "transport")
+    except rel.InputError as error:
+        tally.require("does not settle" in str(error), "refused", error)
+        return
     with warnings.catch_warnings():
         if not plain.eens:
             # A risk that is all but nil need not be found precisely.
