@@ -20,6 +20,8 @@ NOT_INSTALLED = {
 def lacks_a_library(error):
     if isinstance(error, doctest.UnexpectedException):
         error = error.exc_info[1]
+    if isinstance(error, pytest.Collector.CollectError):
+        error = error.__cause__
     return isinstance(error, ImportError) and any(name in str(error) for name in NOT_INSTALLED)
 
 

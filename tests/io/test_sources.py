@@ -152,7 +152,7 @@ def test_seasons_are_read_and_saved(tmp_path, target):
         system = read_case(
             units=UNITS, load=tmp_path / "load.csv", fill="interpolate", timezone="America/Chicago"
         )
-    assert "seasons of 3 years" in str(caught[0].message)
+    assert "seasons of 3 years" in str(caught.pop(rel.ReliabilityWarning).message)
     write_case(system, tmp_path / target)
     again = read_case(tmp_path / target)
     assert list(again.load.index) == list(summers().index)
