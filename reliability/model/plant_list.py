@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from reliability.model.arrays import Bools
+from reliability.model.arrays import Bools, Floats
 from reliability.model.errors import quote, quote_all
 from reliability.model.findings import Finding
 from reliability.model.input_table import Table, fold_header, key
@@ -185,6 +185,12 @@ def _listed_twice(units: Table) -> Iterator[Finding]:
     yield Finding(units.place(rows), cause, f"give {remedy}", "repeats")
 
 
+def _capacities_mw(units: Table) -> tuple[Floats, Floats]:
+    """By row: the capacity as it is stated, and that times the count."""
+    mw = np.nan_to_num(units.numbers("capacity_mw", default=np.nan))
+    return mw, mw * units.numbers("count", default=1)
+
+
 def _subtotals(units: Table) -> Iterator[Finding]:
     """The rows that are called totals, if one sums the rows above it, below it, or all the others."""
     frame = units.frame
@@ -193,8 +199,7 @@ def _subtotals(units: Table) -> Iterator[Finding]:
         rows = np.flatnonzero([bool(_TOTAL.search(cell)) for cell in cells])
         if not len(rows):
             continue
-        mw = np.nan_to_num(units.numbers("capacity_mw", default=np.nan))
-        others_mw = mw * units.numbers("count", default=1)
+        mw, others_mw = _capacities_mw(units)
         others_mw[rows] = 0
         between_mw = np.add.reduceat(others_mw, np.r_[0, rows])
         sums_mw = np.array([between_mw[:-1], between_mw[1:], np.full(len(rows), others_mw.sum())])
@@ -209,8 +214,7 @@ def _unnamed_total(units: Table) -> Iterator[Finding]:
     """A first or last row that sums all the others, whatever it is called."""
     if len(units) < _FEWEST_ROWS_WITH_TOTAL:
         return
-    mw = np.nan_to_num(units.numbers("capacity_mw", default=np.nan))
-    all_mw = mw * units.numbers("count", default=1)
+    mw, all_mw = _capacities_mw(units)
     for row in (0, len(units) - 1):
         others_mw = all_mw.sum() - all_mw[row]
         if mw[row] > 0 and np.isclose(mw[row], others_mw, rtol=_ROUNDING_OF_TOTALS):

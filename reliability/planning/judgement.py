@@ -117,8 +117,9 @@ def judgements_table(judgements: Sequence[Judgement]) -> pd.DataFrame:
 
 def verdict_on(judgements: Sequence[Judgement]) -> str:
     """One sentence. For several targets it names those that are missed, and so the areas that fail."""
-    opening = _OPENINGS[all_met(judgements)]
-    if all_met(judgements) is None and any(own.lacks_samples for own in judgements):
+    is_met = all_met(judgements)
+    opening = _OPENINGS[is_met]
+    if is_met is None and any(own.lacks_samples for own in judgements):
         opening = "cannot be judged from so few samples"
     if len(judgements) == 1:
         return f"The target {opening}: {judgements[0].text}."

@@ -49,7 +49,7 @@ def write(
     """Write a study as one page of HTML, which needs no other file, script or connection.
 
     The page of a plan opens with the standard and the MW needed. Then come when and where the risk
-    lies, the credits, the events, the risk curve, the method and the inputs. Every figure is per year.
+    lies, the credits, the events, the risk curve, the method and the inputs. Totals are per year.
 
     Parameters
     ----------

@@ -29,12 +29,13 @@ _MOST_NAMES = 12
 def of_plan(plan: Plan) -> Iterator[str]:
     yield markup.heading("The standard")
     lines = [plan.verdict, _capacity_line(plan)]
+    network_binds = not plan.credits.empty and network_lowers_credits(plan.credits)
     if len(plan._capacity_by_bus):
         lines.append(f"Where it goes: {places_text(plan._capacity_by_bus)}.")
-    if len(plan._capacity_by_bus) and len(plan.credits) and network_lowers_credits(plan.credits):
-        lines.append(
-            "The network keeps some power from there, so stronger lines may serve in its place."
-        )
+        if network_binds:
+            lines.append(
+                "The network keeps some power from there, so stronger lines may serve in its place."
+            )
     if len(plan.targets) == 1:
         lines += _areas_that_fail(plan.result, plan.target)
     yield markup.verdict(lines, plan.meets_target)
@@ -44,7 +45,7 @@ def of_plan(plan: Plan) -> Iterator[str]:
     if len(plan.reserve_margins):
         yield markup.heading("Reserve margins", level=3)
         yield markup.table(margin_cells(plan.reserve_margins))
-        if len(plan.credits) and network_lowers_credits(plan.credits):
+        if network_binds:
             yield markup.paragraph(LOCAL_CREDITS)
     peak = plan.peak_carrying_capability
     if peak is not None and math.isfinite(peak.value):

@@ -180,15 +180,19 @@ class Estimator:
     def rules(self) -> Rules:
         return Rules(self.days, self.knows_peaks, "flol" in self.control)
 
+    def _sampled_row(self, channel: int) -> int:
+        """Where the sums of a channel are. With a control, the system's are what its network adds."""
+        return ADDED if self.control and channel == SYSTEM else channel
+
     def totals(self) -> Totals:
-        return Totals(self.timeline, ADDED if self.control else SYSTEM)
+        return Totals(self.timeline, self._sampled_row(SYSTEM))
 
     def figures(self, totals: Totals, channel: int = SYSTEM) -> SampledFigures:
         """The basic indices of a load bus or of the system. :meth:`lole` improves on their LOLE."""
         count = totals.replicates
         by_channel = totals.by_channel
         control = self.control if channel == SYSTEM else {}
-        row = ADDED if control else channel
+        row = self._sampled_row(channel)
         mean = by_channel.first[row] / count
         spread = by_channel.second[row] / count - np.outer(mean, mean)
         spread[np.abs(spread) <= _ROUNDING * np.abs(np.outer(mean, mean))] = 0
@@ -281,7 +285,7 @@ class Estimator:
     def one_more_in_part(self, totals: Totals, weight: float) -> dict[str, float]:
         """The same for a month or a year of this weight. A loss that any month had may come in it too."""
         hours, mwh, onsets, days = (weight * totals.largest_in_month / totals.replicates).tolist()
-        row = ADDED if self.control else SYSTEM
+        row = self._sampled_row(SYSTEM)
         if self._has_few_events(totals, row):
             # The next shortfall may be longer in a part by as much as in the whole.
             longest_h = totals.by_channel.largest[row, _HLOLE] / totals.replicates
@@ -346,7 +350,7 @@ class Estimator:
         """The LOLE of a load bus or of the system, whose other ``figures`` are known."""
         figure = figures["lole"]
         added = 0.0
-        row = ADDED if self.control and channel == SYSTEM else channel
+        row = self._sampled_row(channel)
         if not self.knows_peaks and totals.by_channel.hits[row]:
             daily = self.daily_risk(totals, channel).weighed(self.timeline.day_weight)
             figure = daily.figure(totals.fold_sizes, self._one_more_day(totals, channel))
@@ -366,7 +370,7 @@ class Estimator:
 
     def _one_more_day(self, totals: Totals, channel: int = SYSTEM) -> float:
         """What one more replicate might add to the LOLE."""
-        row = ADDED if self.control and channel == SYSTEM else channel
+        row = self._sampled_row(channel)
         return float(self._one_more(totals, row)[_LOLE if self.sampling.span == "steps" else _LOLD])
 
     def _within_reason(self, lole: Figure, figures: Figures, channel: int) -> Figure:

@@ -126,9 +126,10 @@ def _try(
     work = 0.0
     while count < most and work < most_work:
         # Batches grow, so that a system with a long memory is found out after a few samples.
-        batch = _first_batch(simulator)
         if count:
             batch = math.ceil(min(4 * count, _MOST_BATCH_WORK / max(work / count, 1)))
+        else:
+            batch = _first_batch(simulator)
         if count and budget:
             budget.mark()
             if budget.is_spent():
